@@ -1,0 +1,86 @@
+// Package bridge feeds the event log to outputs. Each kind of output has a
+// package of its own below this one, and needs to know only this file.
+package bridge
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+
+	"github.com/tocsin-arc/tocsin/alarm"
+)
+
+// A Type is a kind of output.
+type Type struct {
+	// Name is the type's name in the API, such as "modbus-server".
+	Name string
+	// New checks a configuration and returns an output for it, without any I/O.
+	// Its error is shown to the administrator.
+	New func(Config, Host) (Output, error)
+}
+
+// Config is an output as an administrator set it up.
+type Config struct {
+	ID   int64
+	Name string
+	// Listen is the address to serve on, and Connect the address or URL to dial.
+	Listen, Connect string
+	// Settings is a JSON object that the type defines. It is encrypted at rest.
+	Settings json.RawMessage
+}
+
+// An Output passes events on to another system.
+type Output interface {
+	// Deliver is called with each event that passes the output's filter, in log
+	// order and one at a time. After an error it is called again with the same
+	// event, unless the error wraps ErrRefused. It may see an event twice.
+	Deliver(ctx context.Context, e alarm.Event) error
+}
+
+// ErrRefused marks an event that the other system will never take.
+var ErrRefused = errors.New("refused for good")
+
+// A Service is an Output that listens or keeps a connection.
+type Service interface {
+	// Run serves until ctx ends. If it returns sooner, it is run again after a pause.
+	Run(ctx context.Context) error
+}
+
+// A Mirror is an Output that shows the state of sites. Each delivered event,
+// of whatever kind, has its site's new state.
+type Mirror interface {
+	// Show is called before Run and Deliver with all of the output's sites as they
+	// stood at its cursor, and then between deliveries with sites that were added
+	// or renamed.
+	Show(sites []Site)
+	// Points returns the point list for those sites, with a header row.
+	Points(sites []Site) [][]string
+}
+
+// A Site is one of an output's sites.
+type Site struct {
+	ID int64
+	// Slot counts from 0 in the order that sites were added to the output, and
+	// never changes.
+	Slot  int
+	Name  string
+	State alarm.SiteState
+}
+
+// Host is what an output may ask of the receiver.
+type Host interface {
+	Logger() *slog.Logger
+	// SetLink reports the state of the output's connection: nil when it is up, or
+	// else the cause. A link that stays down raises an operator fault.
+	SetLink(cause error)
+	// SetFault raises an operator fault of the output's own, or with empty text
+	// restores it. Setting what is already set does nothing.
+	SetFault(ctx context.Context, name, text string) error
+	// Acknowledge acknowledges, and audits under the name of the remote party, the
+	// site's alarms for the given conditions that lie within the output's filter.
+	Acknowledge(ctx context.Context, siteID int64, conditions alarm.ConditionSet, by string) error
+	// Load and Save keep a small value across restarts. Load returns nil at first.
+	Load(ctx context.Context) ([]byte, error)
+	Save(ctx context.Context, value []byte) error
+}
