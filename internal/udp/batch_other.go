@@ -1,0 +1,29 @@
+//go:build !linux
+
+package udp
+
+type batches struct{}
+
+func (c *Conn) prepare() error { return nil }
+
+// Read waits for a datagram, stores it in the first packet and returns 1.
+func (c *Conn) Read(batch []Packet) (int, error) {
+	p := &batch[0]
+	n, remote, err := c.socket.ReadFromUDPAddrPort(p.Data[:cap(p.Data)])
+	if err != nil {
+		return 0, err
+	}
+	*p = Packet{Data: p.Data[:n], Remote: unmap(remote)}
+	return 1, nil
+}
+
+// Write sends the packets and returns the last error. One that cannot be sent
+// does not hold up the others.
+func (c *Conn) Write(batch []Packet) (err error) {
+	for _, p := range batch {
+		if _, failure := c.socket.WriteToUDPAddrPort(p.Data, p.Remote); failure != nil {
+			err = failure
+		}
+	}
+	return err
+}
