@@ -1,0 +1,19 @@
+version: "2"
+sql:
+  - engine: postgresql
+    schema: sql/migrations
+    queries: sql/queries
+    gen:
+      go:
+        package: db
+        out: store/internal/db
+        sql_package: pgx/v5
+        omit_unused_structs: true
+        omit_sqlc_version: true
+        emit_pointers_for_null_types: true
+        query_parameter_limit: 1
+        overrides:
+          - { db_type: timestamptz, go_type: time.Time }
+          - { db_type: pg_catalog.timestamptz, go_type: time.Time }
+          - { db_type: timestamptz, nullable: true, go_type: { import: time, type: Time, pointer: true } }
+          - { db_type: pg_catalog.timestamptz, nullable: true, go_type: { import: time, type: Time, pointer: true } }

@@ -1,0 +1,88 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+const (
+	minPoolSize = 8
+	// One connection each for commits, heartbeats and reading paths.
+	urgentPoolSize = 3
+	connectTimeout = 5 * time.Second
+)
+
+// A commit must be on disk, and on the synchronous standby if there is one,
+// whatever the server's default. A client that falls silent must not keep the
+// log's lock; for a node, adoption ends its sessions sooner than this.
+const sessionSettings = `
+	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') <> 'remote_apply';
+	SET default_transaction_isolation = 'read committed';
+	SET idle_in_transaction_session_timeout = '10s';
+	SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;
+	SET jit = off;
+	SET TIME ZONE 'UTC';`
+
+// The receiver's statements all look rows up by key. Planning them once saves
+// time, but a plan made while a table was small must still be good when it has
+// grown a thousandfold and not been analysed yet.
+const urgentSettings = `
+	SET plan_cache_mode = force_generic_plan;
+	SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;`
+
+func parseURL(url, sessions string) (*pgxpool.Config, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		return nil, fmt.Errorf("read the database URL: %w", err)
+	}
+	conn := config.ConnConfig
+	conn.RuntimeParams["application_name"] = sessions
+	conn.RuntimeParams["client_encoding"] = "UTF8"
+	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, connectTimeout)
+	dialer := net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 3 * time.Second, Interval: time.Second, Count: 3}}
+	conn.DialFunc = dialer.DialContext
+	conn.OnNotice = noteCancelledWait
+	return config, nil
+}
+
+func newPool(base *pgxpool.Config, size int32, settings string) (*pgxpool.Pool, error) {
+	config := base.Copy()
+	config.MaxConns = size
+	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+		defer cancel()
+		_, err := conn.Exec(ctx, settings)
+		return err
+	}
+	return pgxpool.NewWithConfig(context.Background(), config)
+}
+
+// If the wait for a synchronous standby is cancelled, PostgreSQL reports the
+// commit as a success, with only a warning that it may not have been replicated.
+var errUnreplicated = errors.New("the wait for the synchronous standby was cancelled")
+
+const cancelledWait = "cancelled wait"
+
+func noteCancelledWait(conn *pgconn.PgConn, notice *pgconn.Notice) {
+	const queryCanceled, adminShutdown = "57014", "57P01"
+	if notice.Code == queryCanceled || notice.Code == adminShutdown {
+		conn.CustomData()[cancelledWait] = true
+	}
+}
+
+func checkReplicated(conn *pgconn.PgConn) error {
+	if _, ok := conn.CustomData()[cancelledWait]; ok {
+		delete(conn.CustomData(), cancelledWait)
+		return errUnreplicated
+	}
+	return nil
+}
