@@ -59,7 +59,7 @@ type EventFilter struct {
 	Code          string          `query:"code" maxLength:"32"`
 	Since         time.Time       `query:"since" doc:"Received at or after this time."`
 	Until         time.Time       `query:"until" doc:"Received before this time."`
-	Search        string          `query:"q" maxLength:"200" doc:"Words that must all be in the description, text, code or account."`
+	Search        string          `query:"q" maxLength:"200" doc:"Whole words that must all be in the description or text, in any case."`
 	Order         string          `query:"order" enum:"oldest,newest" doc:"Which come first. The oldest by default."`
 }
 

@@ -98,7 +98,7 @@ type TransmitterQuery struct {
 	Paging
 	SiteID         int64           `query:"site_id"`
 	Account        string          `query:"account" maxLength:"32" doc:"A whole account, in any case."`
-	Search         string          `query:"q" maxLength:"200" doc:"Part of the account or the site's name, in any case."`
+	Search         string          `query:"q" maxLength:"200" doc:"Part of the account, or of the site's name or address, in any case."`
 	Protocol       alarm.Protocol  `query:"protocol" enum:"ts50136-9,dc09"`
 	Category       string          `query:"category" maxLength:"16"`
 	State          alarm.PathState `query:"state" enum:"pending,ok,failed" doc:"Only transmitters with a path in this state."`

@@ -6,6 +6,16 @@ import (
 	"time"
 )
 
+type Audit struct {
+	ID      int64
+	At      time.Time
+	Actor   string
+	Address string
+	Action  string
+	Target  string
+	Detail  string
+}
+
 type Event struct {
 	ID            int64
 	Received      time.Time
@@ -82,4 +92,45 @@ type Path struct {
 	Hitch           string
 	HitchFrom       string
 	HitchAt         *time.Time
+}
+
+type Site struct {
+	ID           int64
+	Name         string
+	Address      string
+	TimeZone     string
+	Instructions string
+	Zones        []byte
+	Keyholders   []byte
+	TestUntil    *time.Time
+	CreatedAt    time.Time
+	Search       string
+}
+
+type Transmitter struct {
+	ID                    int64
+	SiteID                int64
+	Account               string
+	Protocol              string
+	Category              string
+	CategoryTimes         []int64
+	Channels              []byte
+	Dc09Key               []byte
+	Dc09AllowOtherAccount bool
+	Dc09TestIsPoll        bool
+	CertificateName       string
+	CreatedAt             time.Time
+	DecommissionedAt      *time.Time
+}
+
+type User struct {
+	ID           int64
+	Name         string
+	Role         string
+	PasswordHash string
+	Disabled     bool
+	Attempts     int32
+	AttemptedAt  *time.Time
+	LoggedInAt   *time.Time
+	CreatedAt    time.Time
 }
