@@ -1,12 +1,17 @@
 package api
 
 import (
+	"cmp"
 	"context"
+	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/commissioning"
 	"github.com/tocsin-arc/tocsin/internal/view"
 	"github.com/tocsin-arc/tocsin/store"
 )
+
+const secretLifetime = 7 * 24 * time.Hour
 
 func (s *Server) transmitterRoutes() {
 	route(s, everyone, "GET /transmitters", "list-transmitters", "List and search transmitters", s.listTransmitters)
@@ -16,6 +21,7 @@ func (s *Server) transmitterRoutes() {
 			t, err := s.store.Transmitter(ctx, in.ID)
 			return answer(s.live(t), err)
 		})
+	route(s, installers, "POST /transmitters/{id}/secrets", "issue-secret", "Issue a path's one-time secret, shown once", s.issueSecret, created)
 	route(s, everyone, "GET /categories", "list-categories", "List the standard categories", listCategories)
 	route(s, everyone, "GET /fleet", "get-fleet", "Count the transmitters by the state of their paths",
 		func(ctx context.Context, _ *none) (*reply[view.Fleet], error) {
@@ -65,6 +71,16 @@ func (s *Server) createTransmitter(ctx context.Context, in *with[view.NewTransmi
 	}
 	// Any other can do nothing until it has a secret.
 	return answer(t, err)
+}
+
+func (s *Server) issueSecret(ctx context.Context, in *byIDWith[view.NewSecret]) (*reply[view.Secret], error) {
+	secret, err := s.store.IssueSecret(ctx, in.ID, in.Body.Path, cmp.Or(in.Body.Valid.Duration(), secretLifetime))
+	if err != nil {
+		return nil, err
+	}
+	s.sync(ctx)
+	handle, key := commissioning.Secret{Handle: secret.Handle, Key: secret.Key}.Format()
+	return answer(view.Secret{Path: in.Body.Path, Handle: handle, Key: key, Expires: secret.Expires}, nil)
 }
 
 func listCategories(context.Context, *none) (*reply[view.Page[view.Category]], error) {
