@@ -10,6 +10,8 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humachi"
+
+	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
 // csvRoute marks a route whose handler returns s.csvFile. An export may take
@@ -78,6 +80,27 @@ func rowsOf(rows [][]string) iter.Seq2[[]string, error] {
 			if !yield(row, nil) {
 				return
 			}
+		}
+	}
+}
+
+// rowsOfPages adapts a list to csvFile. It holds no connection to the database
+// while a slow client downloads.
+func rowsOfPages[T any](read func(view.Paging) (view.Page[T], error), row func(T) []string) iter.Seq2[[]string, error] {
+	return func(yield func([]string, error) bool) {
+		paging := view.Paging{Limit: 1000}
+		for more := true; more; more = paging.After != "" {
+			page, err := read(paging)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for _, item := range page.Items {
+				if !yield(row(item), nil) {
+					return
+				}
+			}
+			paging.After = page.Next
 		}
 	}
 }

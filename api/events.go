@@ -25,26 +25,17 @@ func (s *Server) exportEvents(ctx context.Context, in *view.EventFilter) (*huma.
 		"id", "received", "kind", "site_id", "site", "transmitter_id", "account", "path", "code", "condition", "restore",
 		"area", "zone", "zone_name", "user", "description", "text", "test", "alarm_id",
 	}
-	return s.csvFile("events.csv", header, func(yield func([]string, error) bool) {
-		query := view.EventQuery{Paging: view.Paging{Limit: 1000}, EventFilter: *in}
-		for more := true; more; more = query.After != "" {
-			page, err := s.store.Events(ctx, callerOf(ctx).Sites, query)
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			for _, e := range page.Items {
-				if !yield([]string{
-					e.ID.String(), e.Received.Format(time.RFC3339Nano), string(e.Kind), idCell(e.SiteID), e.SiteName,
-					idCell(e.TransmitterID), e.Account, string(e.Path), e.Code, string(e.Condition), strconv.FormatBool(e.Restore),
-					e.Area, e.Zone, e.ZoneName, e.User, e.Description, e.Text, strconv.FormatBool(e.Test), idCell(e.AlarmID),
-				}, nil) {
-					return
-				}
-			}
-			query.After = page.Next
+	row := func(e view.Event) []string {
+		return []string{
+			e.ID.String(), e.Received.Format(time.RFC3339Nano), string(e.Kind), idCell(e.SiteID), e.SiteName,
+			idCell(e.TransmitterID), e.Account, string(e.Path), e.Code, string(e.Condition), strconv.FormatBool(e.Restore),
+			e.Area, e.Zone, e.ZoneName, e.User, e.Description, e.Text, strconv.FormatBool(e.Test), idCell(e.AlarmID),
 		}
-	}), nil
+	}
+	read := func(p view.Paging) (view.Page[view.Event], error) {
+		return s.store.Events(ctx, callerOf(ctx).Sites, view.EventQuery{Paging: p, EventFilter: *in})
+	}
+	return s.csvFile("events.csv", header, rowsOfPages(read, row)), nil
 }
 
 func idCell(id view.ID) string {
