@@ -1,5 +1,6 @@
 // Package bridge feeds the event log to outputs. Each kind of output has a
-// package of its own below this one, and needs to know only this file.
+// package of its own below this one, and needs to know only this file and
+// settings.go.
 package bridge
 
 import (
@@ -7,14 +8,23 @@ import (
 	"encoding/json"
 	"errors"
 	"log/slog"
+	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
 // A Type is a kind of output.
 type Type struct {
 	// Name is the type's name in the API, such as "modbus-server".
 	Name string
+	// Title is its name in the console, and Summary one sentence on what it does.
+	Title, Summary string
+	// Listen and Connect are examples of the addresses that it takes. It takes no
+	// address for which it has no example.
+	Listen, Connect string
+	// Settings are all that Config.Settings may hold. See SettingsOf.
+	Settings []Setting
 	// New checks a configuration and returns an output for it, without any I/O.
 	// Its error is shown to the administrator.
 	New func(Config, Host) (Output, error)
@@ -25,16 +35,20 @@ type Config struct {
 	ID   int64
 	Name string
 	// Listen is the address to serve on, and Connect the address or URL to dial.
+	// An address that was given without a host has the loopback address here.
 	Listen, Connect string
 	// Settings is a JSON object that the type defines. It is encrypted at rest.
 	Settings json.RawMessage
 }
 
-// An Output passes events on to another system.
+// An Output passes events on to another system. However many nodes there are,
+// it runs on one at a time. A change to its configuration replaces it with a new one.
 type Output interface {
 	// Deliver is called with each event that passes the output's filter, in log
 	// order and one at a time. After an error it is called again with the same
 	// event, unless the error wraps ErrRefused. It may see an event twice.
+	// The event's State is cut down to the filter. Events of every kind come, and
+	// those of kind System have no site.
 	Deliver(ctx context.Context, e alarm.Event) error
 }
 
@@ -44,6 +58,8 @@ var ErrRefused = errors.New("refused for good")
 // A Service is an Output that listens or keeps a connection.
 type Service interface {
 	// Run serves until ctx ends. If it returns sooner, it is run again after a pause.
+	// It calls Host.SetLink as soon as it listens or has dialled, which the
+	// administrator's request waits for.
 	Run(ctx context.Context) error
 }
 
@@ -52,10 +68,32 @@ type Service interface {
 type Mirror interface {
 	// Show is called before Run and Deliver with all of the output's sites as they
 	// stood at its cursor, and then between deliveries with sites that were added
-	// or renamed.
+	// or renamed, or whose state was changed by an event outside the filter.
 	Show(sites []Site)
 	// Points returns the point list for those sites, with a header row.
 	Points(sites []Site) [][]string
+}
+
+// A Historian is a Mirror that also shows recent events.
+type Historian interface {
+	// Recall is called after the first Show with the latest events that were
+	// delivered before this start, oldest first.
+	Recall(events []alarm.Event)
+}
+
+// A Tester is an Output that can try its link on request. For any other, a test
+// reports what it last told Host.SetLink.
+type Tester interface {
+	// Test sends something that nobody could take for an alarm, and returns nil
+	// if the other system took it. It may be called during a delivery.
+	Test(ctx context.Context) error
+}
+
+// A Reporter is an Output that passes on the weekly report. The report covers
+// the whole fleet, so only an output without a filter of sites is given it.
+type Reporter interface {
+	// Report is retried as Deliver is, and may be called during a delivery.
+	Report(ctx context.Context, r view.Report) error
 }
 
 // A Site is one of an output's sites.
@@ -66,6 +104,12 @@ type Site struct {
 	Slot  int
 	Name  string
 	State alarm.SiteState
+}
+
+// A Place is where an event happened, in the words of those who run the centre.
+type Place struct {
+	Site, Address, Zone string
+	TimeZone            *time.Location
 }
 
 // Host is what an output may ask of the receiver.
@@ -80,6 +124,8 @@ type Host interface {
 	// Acknowledge acknowledges, and audits under the name of the remote party, the
 	// site's alarms for the given conditions that lie within the output's filter.
 	Acknowledge(ctx context.Context, siteID int64, conditions alarm.ConditionSet, by string) error
+	// Locate names an event's site and zone.
+	Locate(ctx context.Context, e alarm.Event) (Place, error)
 	// Load and Save keep a small value across restarts. Load returns nil at first.
 	Load(ctx context.Context) ([]byte, error)
 	Save(ctx context.Context, value []byte) error
