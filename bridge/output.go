@@ -92,7 +92,7 @@ type Tester interface {
 // A Reporter is an Output that passes on the weekly report. The report covers
 // the whole fleet, so only an output without a filter of sites is given it.
 type Reporter interface {
-	// Report is retried as Deliver is, and may be called during a delivery.
+	// Report is called in place of Deliver for the event that announces a report.
 	Report(ctx context.Context, r view.Report) error
 }
 
@@ -119,14 +119,15 @@ type Host interface {
 	// else the cause. A link that stays down raises an operator fault.
 	SetLink(cause error)
 	// SetFault raises an operator fault of the output's own, or with empty text
-	// restores it. Setting what is already set does nothing.
+	// restores it. Setting what is already set does nothing. The names "down" and
+	// "refused" are the runner's.
 	SetFault(ctx context.Context, name, text string) error
 	// Acknowledge acknowledges, and audits under the name of the remote party, the
 	// site's alarms for the given conditions that lie within the output's filter.
 	Acknowledge(ctx context.Context, siteID int64, conditions alarm.ConditionSet, by string) error
 	// Locate names an event's site and zone.
 	Locate(ctx context.Context, e alarm.Event) (Place, error)
-	// Load and Save keep a small value across restarts. Load returns nil at first.
+	// Load and Save keep up to 1 MiB across restarts. Load returns nil at first.
 	Load(ctx context.Context) ([]byte, error)
 	Save(ctx context.Context, value []byte) error
 }
