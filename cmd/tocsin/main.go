@@ -1,0 +1,54 @@
+// Tocsin is an alarm receiving centre. This package holds only flags and wiring,
+// with one file for each command.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// commands are listed by --help in this order. Each has a Run method, which may
+// take the context that ends with the first interrupt.
+type commands struct {
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A second interrupt ends the process at once.
+	context.AfterFunc(ctx, stop)
+
+	args := os.Args[1:]
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := newParser(ctx, new(commands)).Parse(args)
+	if err != nil {
+		exit(2, fmt.Errorf("%w (see tocsin --help)", err))
+	}
+	if err := command.Run(); err != nil {
+		exit(1, err)
+	}
+}
+
+func newParser(ctx context.Context, commands *commands) *kong.Kong {
+	return kong.Must(commands,
+		kong.Name("tocsin"),
+		kong.Description("An alarm receiving centre. Every flag can also be given in the environment, as TOCSIN_NAME."),
+		kong.DefaultEnvars("TOCSIN"),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+	)
+}
+
+// exit says why in one line, which is all that a service manager's status shows.
+func exit(status int, err error) {
+	fmt.Fprintln(os.Stderr, "tocsin:", strings.Join(strings.Fields(err.Error()), " "))
+	os.Exit(status)
+}
