@@ -33,7 +33,8 @@ const (
 	// Claim records proof of life: the committing node takes the path under
 	// Epoch, a failed path restores, and a substitution ends. With a Key, it is
 	// Refused unless the path has a key of that ID, which it confirms and whose
-	// Hash it updates. Confirming a key makes it the Session and drops Pushed.
+	// Hash it updates. Confirming another key than the Session makes it the Session
+	// and drops Pushed. A Claim is Refused unless its Epoch is the committing node's.
 	Claim
 	// Establish completes a connection set-up, or changes its supervision: it
 	// stores Interval and Pull. If the Session belongs to the Candidate, that
@@ -53,6 +54,13 @@ const (
 	// Complete stores Result for the command that it names.
 	Complete
 )
+
+// Epoch returns the epoch of a node's nth claim.
+func Epoch(node int64, n uint32) int64 { return node<<32 | int64(n) }
+
+// NodeOf returns the node that made an epoch. A claim that waited in a paused
+// process must not count once that process has joined anew.
+func NodeOf(epoch int64) int64 { return epoch >> 32 }
 
 // A Change is one thing for the store to commit. Op says which fields count.
 type Change struct {
