@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
@@ -83,5 +84,8 @@ func (c *Cluster) writeSettings(data *os.Root) error {
 	if old, _ := data.ReadFile("postgresql.conf"); string(old) == text.String() {
 		return nil
 	}
-	return data.WriteFile("postgresql.conf", []byte(text.String()), 0o600)
+	if err := data.WriteFile("postgresql.conf", []byte(text.String()), 0o600); err != nil {
+		return err
+	}
+	return c.account.give(filepath.Join(data.Name(), "postgresql.conf"))
 }
