@@ -45,7 +45,7 @@ func cleanEvent(e *alarm.Event, now time.Time) {
 	}
 	e.Format = alarm.Format(cleanText(string(e.Format), maxLabel))
 	e.Description, e.Text = cleanText(e.Description, maxText), cleanText(e.Text, maxText)
-	if e.Condition != "" && e.Condition.Bit() == 0 {
+	if e.Kind != alarm.Handling && e.Condition != "" && e.Condition != alarm.Armed && !e.Condition.Alarming() {
 		e.Condition = alarm.Trouble
 	}
 	var details []alarm.Detail

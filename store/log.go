@@ -58,16 +58,23 @@ func (t *tx) flush(ctx context.Context) error {
 	if len(t.pending) == 0 {
 		return nil
 	}
+	book, err := t.loadLedger(ctx, t.pending)
+	if err != nil {
+		return err
+	}
 	rows := make([]db.CopyEventsParams, len(t.pending))
 	for i := range t.pending {
 		if err := t.ensureMonth(ctx, monthOf(t.pending[i].Received)); err != nil {
 			return err
 		}
+		book.apply(&t.pending[i])
 		rows[i] = eventRow(&t.pending[i])
 	}
 	t.pending = nil
-	_, err := t.q.CopyEvents(ctx, rows)
-	return err
+	if _, err := t.q.CopyEvents(ctx, rows); err != nil {
+		return err
+	}
+	return t.saveLedger(ctx, book)
 }
 
 // monthOf names the partition for a time.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -45,11 +46,34 @@ func (t *tx) pathInService(ctx context.Context, ref pathRef) (db.Path, error) {
 	return path, err
 }
 
-// issueSecret gives a path a new one-time secret in place of any other, and
-// clears its commissioning progress. Its master set stays in service.
-func (t *tx) issueSecret(ctx context.Context, ref pathRef, expires time.Time) (record.Secret, error) {
-	path, err := t.pathInService(ctx, ref)
+// editPaths applies edit to each named path that the transmitter has in service,
+// or with no names to all of them.
+func (t *tx) editPaths(ctx context.Context, transmitter int64, names []alarm.PathName, edit func(*roster, *path)) error {
+	rows, err := t.q.PathsOfTransmitter(ctx, transmitter)
 	if err != nil {
+		return err
+	}
+	r, err := t.loadRoster(ctx, rows)
+	if err != nil {
+		return err
+	}
+	// Working paths come last, or retiring both would lose all paths on the way.
+	failed := slices.DeleteFunc(slices.Clone(r.ordered), func(p *path) bool { return p.is(alarm.PathOK) })
+	working := slices.DeleteFunc(slices.Clone(r.ordered), func(p *path) bool { return !p.is(alarm.PathOK) })
+	for _, p := range append(failed, working...) {
+		if len(names) == 0 || slices.Contains(names, p.name()) {
+			edit(r, p)
+			p.revise()
+		}
+	}
+	_, err = t.saveRoster(ctx, r)
+	return err
+}
+
+// issueSecret gives a path a new one-time secret, revokes any commissioning
+// under an earlier one, and clears its progress. Its master set stays in service.
+func (t *tx) issueSecret(ctx context.Context, ref pathRef, expires time.Time) (record.Secret, error) {
+	if _, err := t.pathInService(ctx, ref); err != nil {
 		return record.Secret{}, err
 	}
 	secret := record.Secret{Key: randomBytes(keySize), Expires: expires}
@@ -63,8 +87,42 @@ func (t *tx) issueSecret(ctx context.Context, ref pathRef, expires time.Time) (r
 			secret.Handle = handle
 		}
 	}
-	return secret, t.q.SetPathSecret(ctx, db.SetPathSecretParams{
-		ID: path.ID, Revision: t.nextRevision(), SecretHandle: int64(secret.Handle), SecretExpires: &expires,
-		SecretKey: t.store.keys.seal(forPathSecret, path.ID, secret.Key),
+	return secret, t.editPaths(ctx, ref.transmitter, []alarm.PathName{ref.name}, func(r *roster, p *path) {
+		p.restartCommissioning(r.keyring(p))
+		p.SecretHandle, p.SecretExpires = int64(secret.Handle), &expires
+		p.SecretKey = t.store.keys.seal(forPathSecret, p.ID, secret.Key)
 	})
+}
+
+// resetPaths revokes the credentials of the named paths, or with no names of
+// all, for hardware that is being replaced. They stay supervised: if the
+// replacement never comes into service, that is a path fault.
+func (t *tx) resetPaths(ctx context.Context, transmitter int64, names ...alarm.PathName) error {
+	return t.editPaths(ctx, transmitter, names, func(r *roster, p *path) { r.revoke(p, t.now) })
+}
+
+// retirePaths takes the named paths out of service, or with no names all of
+// them. When the last has gone, nothing that the transmitter reported holds any
+// longer. Its open alarms stay for an operator to close.
+func (t *tx) retirePaths(ctx context.Context, transmitter int64, names ...alarm.PathName) error {
+	var retired []int64
+	var last bool
+	err := t.editPaths(ctx, transmitter, names, func(r *roster, p *path) {
+		r.retire(p, t.now)
+		retired, last = append(retired, p.ID), len(p.owner.paths) == 0
+	})
+	if err != nil {
+		return err
+	}
+	if err := t.q.AbandonCommands(ctx, db.AbandonCommandsParams{PathIds: retired, FinishedAt: &t.now}); err != nil || !last {
+		return err
+	}
+	if err := t.flush(ctx); err != nil {
+		return err
+	}
+	onsets, err := t.q.TransmitterOnsets(ctx, transmitter)
+	for _, onset := range onsets {
+		t.append(clearing(eventOf(onset), "Transmitter taken out of service"))
+	}
+	return err
 }

@@ -95,6 +95,9 @@ func (t *tx) finish(ctx context.Context) error {
 	if err := t.recordAudit(ctx); err != nil {
 		return err
 	}
+	if err := t.checkLead(ctx); err != nil {
+		return err
+	}
 	if t.head != nil {
 		if err := t.flush(ctx); err != nil {
 			return err

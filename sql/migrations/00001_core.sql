@@ -145,6 +145,7 @@ CREATE TABLE paths (
     hitch_at timestamptz
 ) WITH (fillfactor = 85);
 CREATE UNIQUE INDEX paths_transmitter ON paths (transmitter_id, name) WHERE NOT retired;
+CREATE INDEX paths_retired ON paths (transmitter_id) WHERE retired;
 CREATE INDEX paths_revision ON paths (revision);
 CREATE INDEX paths_failed ON paths (transmitter_id) WHERE state = 'failed' AND NOT retired;
 CREATE INDEX paths_secret_handle ON paths (secret_handle) WHERE secret_handle <> 0;

@@ -24,9 +24,3 @@ SELECT master_handle, id FROM paths WHERE master_handle = ANY(@handles::bigint[]
 
 -- name: PathInService :one
 SELECT * FROM paths WHERE transmitter_id = $1 AND name = $2 AND NOT retired;
-
--- name: SetPathSecret :exec
-UPDATE paths SET secret_handle = $2, secret_key = $3, secret_expires = $4, revision = $5,
-    contacted_at = NULL, identified_at = NULL, keyed_at = NULL, established_at = NULL,
-    hitch = '', hitch_from = '', hitch_at = NULL
-WHERE id = $1;

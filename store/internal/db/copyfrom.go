@@ -63,3 +63,38 @@ func (r iteratorForCopyEvents) Err() error {
 func (q *Queries) CopyEvents(ctx context.Context, arg []CopyEventsParams) (int64, error) {
 	return q.db.CopyFrom(ctx, []string{"events"}, []string{"id", "received", "occurred", "sent", "site_id", "transmitter_id", "repeat_of", "alarm_id", "active", "awaiting", "restore", "test", "kind", "account", "path", "format", "code", "condition", "area", "zone", "user_number", "point", "description", "text", "details", "raw"}, &iteratorForCopyEvents{rows: arg})
 }
+
+// iteratorForCopyOutages implements pgx.CopyFromSource.
+type iteratorForCopyOutages struct {
+	rows                 []CopyOutagesParams
+	skippedFirstNextCall bool
+}
+
+func (r *iteratorForCopyOutages) Next() bool {
+	if len(r.rows) == 0 {
+		return false
+	}
+	if !r.skippedFirstNextCall {
+		r.skippedFirstNextCall = true
+		return true
+	}
+	r.rows = r.rows[1:]
+	return len(r.rows) > 0
+}
+
+func (r iteratorForCopyOutages) Values() ([]interface{}, error) {
+	return []interface{}{
+		r.rows[0].TransmitterID,
+		r.rows[0].Path,
+		r.rows[0].Began,
+		r.rows[0].Ended,
+	}, nil
+}
+
+func (r iteratorForCopyOutages) Err() error {
+	return nil
+}
+
+func (q *Queries) CopyOutages(ctx context.Context, arg []CopyOutagesParams) (int64, error) {
+	return q.db.CopyFrom(ctx, []string{"outages"}, []string{"transmitter_id", "path", "began", "ended"}, &iteratorForCopyOutages{rows: arg})
+}

@@ -7,6 +7,31 @@ import (
 	"context"
 )
 
+const durabilitySettings = `-- name: DurabilitySettings :one
+SELECT current_setting('fsync')::text AS fsync, current_setting('full_page_writes')::text AS full_page_writes,
+    current_setting('synchronous_standby_names')::text AS standby_names,
+    (SELECT count(*) FROM pg_catalog.pg_stat_replication) AS standbys
+`
+
+type DurabilitySettingsRow struct {
+	Fsync          string
+	FullPageWrites string
+	StandbyNames   string
+	Standbys       int64
+}
+
+func (q *Queries) DurabilitySettings(ctx context.Context) (DurabilitySettingsRow, error) {
+	row := q.db.QueryRow(ctx, durabilitySettings)
+	var i DurabilitySettingsRow
+	err := row.Scan(
+		&i.Fsync,
+		&i.FullPageWrites,
+		&i.StandbyNames,
+		&i.Standbys,
+	)
+	return i, err
+}
+
 const install = `-- name: Install :exec
 INSERT INTO installation (device_id, data_key) VALUES ($1, $2) ON CONFLICT DO NOTHING
 `

@@ -6,6 +6,39 @@ import (
 	"time"
 )
 
+type Alarm struct {
+	ID             int64
+	SiteID         int64
+	TransmitterID  int64
+	Condition      string
+	Subject        string
+	Priority       int16
+	State          string
+	Incident       bool
+	IncidentID     int64
+	Account        string
+	Path           string
+	Code           string
+	Area           string
+	Zone           string
+	Description    string
+	Text           string
+	Onsets         int64
+	Restored       bool
+	FirstEvent     int64
+	LastEvent      int64
+	OpenedAt       time.Time
+	LastOnsetAt    time.Time
+	RaisedAt       time.Time
+	Escalated      bool
+	ClaimedBy      string
+	AcknowledgedBy string
+	AcknowledgedAt *time.Time
+	ClosedBy       string
+	ClosedAt       *time.Time
+	Outcome        string
+}
+
 type Audit struct {
 	ID      int64
 	At      time.Time
@@ -14,6 +47,28 @@ type Audit struct {
 	Action  string
 	Target  string
 	Detail  string
+}
+
+type Command struct {
+	ID            int64
+	TransmitterID int64
+	PathID        int64
+	Kind          string
+	Data          []byte
+	RequestedBy   string
+	RequestedAt   time.Time
+	ExpiresAt     time.Time
+	State         string
+	FinishedAt    *time.Time
+	Failure       string
+	Result        []byte
+}
+
+type Dc09Receipt struct {
+	PathID   int64
+	Sequence int32
+	Digest   []byte
+	Received time.Time
 }
 
 type Event struct {
@@ -51,6 +106,18 @@ type LogHead struct {
 	LastRevision int64
 	LastAlarm    int64
 	Months       []int32
+}
+
+type Node struct {
+	ID        int64
+	Name      string
+	Sessions  string
+	StartedAt time.Time
+	Beat      int64
+	BeatAt    time.Time
+	Stopped   bool
+	Holder    int64
+	GoneMs    int64
 }
 
 type Path struct {
@@ -92,6 +159,32 @@ type Path struct {
 	Hitch           string
 	HitchFrom       string
 	HitchAt         *time.Time
+}
+
+type Point struct {
+	TransmitterID int64
+	Condition     string
+	Point         string
+	SiteID        int64
+	EventID       int64
+	Since         time.Time
+	Test          bool
+}
+
+type Receipt struct {
+	PathID     int64
+	KeyID      int64
+	Ordinal    int32
+	Digest     []byte
+	EventID    int64
+	OriginalID int64
+}
+
+type Report struct {
+	ID          int64
+	PeriodStart time.Time
+	PeriodEnd   time.Time
+	Body        []byte
 }
 
 type Site struct {

@@ -5,7 +5,6 @@ package db
 
 import (
 	"context"
-	"time"
 )
 
 const addPaths = `-- name: AddPaths :exec
@@ -115,32 +114,6 @@ func (q *Queries) PathInService(ctx context.Context, arg PathInServiceParams) (P
 		&i.HitchAt,
 	)
 	return i, err
-}
-
-const setPathSecret = `-- name: SetPathSecret :exec
-UPDATE paths SET secret_handle = $2, secret_key = $3, secret_expires = $4, revision = $5,
-    contacted_at = NULL, identified_at = NULL, keyed_at = NULL, established_at = NULL,
-    hitch = '', hitch_from = '', hitch_at = NULL
-WHERE id = $1
-`
-
-type SetPathSecretParams struct {
-	ID            int64
-	SecretHandle  int64
-	SecretKey     []byte
-	SecretExpires *time.Time
-	Revision      int64
-}
-
-func (q *Queries) SetPathSecret(ctx context.Context, arg SetPathSecretParams) error {
-	_, err := q.db.Exec(ctx, setPathSecret,
-		arg.ID,
-		arg.SecretHandle,
-		arg.SecretKey,
-		arg.SecretExpires,
-		arg.Revision,
-	)
-	return err
 }
 
 const touchTransmitters = `-- name: TouchTransmitters :execrows

@@ -1,0 +1,100 @@
+-- What a commit reads and writes of paths. Rows are written in bulk as upserts,
+-- which unlike a join leave the planner no choice to get wrong.
+
+-- name: PathsAfter :many
+SELECT * FROM paths WHERE revision > @after ORDER BY revision LIMIT @max_rows;
+
+-- name: PathsAndSiblings :many
+SELECT * FROM paths
+WHERE transmitter_id = ANY(ARRAY(SELECT p.transmitter_id FROM paths p WHERE p.id = ANY(@ids::bigint[]))) AND NOT retired;
+
+-- name: PathsOfTransmitter :many
+SELECT * FROM paths WHERE transmitter_id = $1 AND NOT retired;
+
+-- name: TransmitterIdentities :many
+SELECT id, site_id, account, protocol, certificate_name FROM transmitters WHERE id = ANY(@ids::bigint[]);
+
+-- name: TransmitterSettings :many
+SELECT id, account, protocol, category, category_times, channels, dc09_key, dc09_allow_other_account, dc09_test_is_poll
+FROM transmitters WHERE id = ANY(@ids::bigint[]);
+
+-- name: DevicesInUse :many
+SELECT device_id, transmitter_id FROM paths WHERE device_id = ANY(@ids::bytea[])
+UNION ALL
+SELECT new_device_id, transmitter_id FROM paths WHERE new_device_id = ANY(@ids::bytea[]) AND candidate_handle <> 0;
+
+-- name: SavePaths :exec
+INSERT INTO paths (
+    id, transmitter_id, name, revision, retired, secret_handle, secret_key, secret_expires, keys, candidate_handle,
+    master_handle, device_id, new_device_id, session_id, session_cipher, session_hash, session_issued, node_id, epoch,
+    state, stepped_up, substituted, heard, address, interval_ms, pull, in_service_at, retired_at, claimed_at,
+    failed_at, substituted_at, contacted_at, identified_at, keyed_at, established_at, hitch, hitch_from, hitch_at
+) SELECT
+    unnest(sqlc.arg(id)::bigint[]), unnest(sqlc.arg(transmitter_id)::bigint[]), unnest(sqlc.arg(name)::text[]),
+    unnest(sqlc.arg(revision)::bigint[]), unnest(sqlc.arg(retired)::boolean[]),
+    unnest(sqlc.arg(secret_handle)::bigint[]), unnest(sqlc.arg(secret_key)::bytea[]),
+    nullif(unnest(sqlc.arg(secret_expires)::timestamptz[]), '0001-01-01Z'), unnest(sqlc.arg(keys)::bytea[]),
+    unnest(sqlc.arg(candidate_handle)::bigint[]), unnest(sqlc.arg(master_handle)::bigint[]),
+    unnest(sqlc.arg(device_id)::bytea[]), unnest(sqlc.arg(new_device_id)::bytea[]),
+    unnest(sqlc.arg(session_id)::bigint[]), unnest(sqlc.arg(session_cipher)::smallint[]),
+    unnest(sqlc.arg(session_hash)::smallint[]), nullif(unnest(sqlc.arg(session_issued)::timestamptz[]), '0001-01-01Z'),
+    unnest(sqlc.arg(node_id)::bigint[]), unnest(sqlc.arg(epoch)::bigint[]), unnest(sqlc.arg(state)::text[]),
+    unnest(sqlc.arg(stepped_up)::boolean[]), unnest(sqlc.arg(substituted)::boolean[]),
+    nullif(unnest(sqlc.arg(heard)::timestamptz[]), '0001-01-01Z'), unnest(sqlc.arg(address)::text[]),
+    unnest(sqlc.arg(interval_ms)::bigint[]), unnest(sqlc.arg(pull)::boolean[]),
+    nullif(unnest(sqlc.arg(in_service_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(retired_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(claimed_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(failed_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(substituted_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(contacted_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(identified_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(keyed_at)::timestamptz[]), '0001-01-01Z'),
+    nullif(unnest(sqlc.arg(established_at)::timestamptz[]), '0001-01-01Z'), unnest(sqlc.arg(hitch)::text[]),
+    unnest(sqlc.arg(hitch_from)::text[]), nullif(unnest(sqlc.arg(hitch_at)::timestamptz[]), '0001-01-01Z')
+ON CONFLICT (id) DO UPDATE SET
+    revision = excluded.revision, retired = excluded.retired, secret_handle = excluded.secret_handle,
+    secret_key = excluded.secret_key, secret_expires = excluded.secret_expires, keys = excluded.keys,
+    candidate_handle = excluded.candidate_handle, master_handle = excluded.master_handle,
+    device_id = excluded.device_id, new_device_id = excluded.new_device_id, session_id = excluded.session_id,
+    session_cipher = excluded.session_cipher, session_hash = excluded.session_hash,
+    session_issued = excluded.session_issued, node_id = excluded.node_id, epoch = excluded.epoch,
+    state = excluded.state, stepped_up = excluded.stepped_up, substituted = excluded.substituted,
+    heard = excluded.heard, address = excluded.address, interval_ms = excluded.interval_ms, pull = excluded.pull,
+    in_service_at = excluded.in_service_at, retired_at = excluded.retired_at, claimed_at = excluded.claimed_at,
+    failed_at = excluded.failed_at, substituted_at = excluded.substituted_at, contacted_at = excluded.contacted_at,
+    identified_at = excluded.identified_at, keyed_at = excluded.keyed_at, established_at = excluded.established_at,
+    hitch = excluded.hitch, hitch_from = excluded.hitch_from, hitch_at = excluded.hitch_at;
+
+-- name: Receipts :many
+SELECT * FROM receipts WHERE path_id = ANY(@ids::bigint[]);
+
+-- name: SaveReceipts :exec
+INSERT INTO receipts (
+    path_id, key_id, ordinal, digest, event_id, original_id
+) SELECT
+    unnest(sqlc.arg(path_id)::bigint[]), unnest(sqlc.arg(key_id)::bigint[]), unnest(sqlc.arg(ordinal)::integer[]),
+    unnest(sqlc.arg(digest)::bytea[]), unnest(sqlc.arg(event_id)::bigint[]), unnest(sqlc.arg(original_id)::bigint[])
+ON CONFLICT (path_id) DO UPDATE SET
+    key_id = excluded.key_id, ordinal = excluded.ordinal, digest = excluded.digest, event_id = excluded.event_id,
+    original_id = excluded.original_id;
+
+-- name: DC09Receipts :many
+SELECT r.* FROM (SELECT unnest(@path_ids::bigint[]) AS path_id, unnest(@sequences::integer[]) AS sequence) k,
+LATERAL (SELECT * FROM dc09_receipts d WHERE d.path_id = k.path_id AND d.sequence = k.sequence LIMIT 1) r;
+
+-- name: SaveDC09Receipts :exec
+INSERT INTO dc09_receipts (
+    path_id, sequence, digest, received
+) SELECT
+    unnest(sqlc.arg(path_id)::bigint[]), unnest(sqlc.arg(sequence)::integer[]), unnest(sqlc.arg(digest)::bytea[]),
+    unnest(sqlc.arg(received)::timestamptz[])
+ON CONFLICT (path_id, sequence) DO UPDATE SET
+    digest = excluded.digest, received = excluded.received;
+
+-- name: EndOutages :exec
+UPDATE outages SET ended = greatest(began, (sqlc.arg(times)::timestamptz[])[array_position(sqlc.arg(transmitter_ids)::bigint[], transmitter_id)])
+WHERE transmitter_id = ANY(sqlc.arg(transmitter_ids)::bigint[]) AND ended IS NULL AND path = @path;
+
+-- name: CopyOutages :copyfrom
+INSERT INTO outages (transmitter_id, path, began, ended) VALUES ($1, $2, $3, $4);

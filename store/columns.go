@@ -1,0 +1,120 @@
+package store
+
+import (
+	"time"
+
+	"github.com/tocsin-arc/tocsin/store/internal/db"
+)
+
+// The functions in this file turn rows into one array for each column, which is
+// how a single statement writes many. The zero time stands for NULL.
+
+func pathColumns(rows []*db.Path) db.SavePathsParams {
+	return db.SavePathsParams{
+		ID: convert(rows, func(r *db.Path) int64 { return r.ID }),
+		TransmitterID: convert(rows, func(r *db.Path) int64 { return r.TransmitterID }),
+		Name: convert(rows, func(r *db.Path) string { return r.Name }),
+		Revision: convert(rows, func(r *db.Path) int64 { return r.Revision }),
+		Retired: convert(rows, func(r *db.Path) bool { return r.Retired }),
+		SecretHandle: convert(rows, func(r *db.Path) int64 { return r.SecretHandle }),
+		SecretKey: convert(rows, func(r *db.Path) []byte { return r.SecretKey }),
+		SecretExpires: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.SecretExpires) }),
+		Keys: convert(rows, func(r *db.Path) []byte { return r.Keys }),
+		CandidateHandle: convert(rows, func(r *db.Path) int64 { return r.CandidateHandle }),
+		MasterHandle: convert(rows, func(r *db.Path) int64 { return r.MasterHandle }),
+		DeviceID: convert(rows, func(r *db.Path) []byte { return r.DeviceID }),
+		NewDeviceID: convert(rows, func(r *db.Path) []byte { return r.NewDeviceID }),
+		SessionID: convert(rows, func(r *db.Path) int64 { return r.SessionID }),
+		SessionCipher: convert(rows, func(r *db.Path) int16 { return r.SessionCipher }),
+		SessionHash: convert(rows, func(r *db.Path) int16 { return r.SessionHash }),
+		SessionIssued: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.SessionIssued) }),
+		NodeID: convert(rows, func(r *db.Path) int64 { return r.NodeID }),
+		Epoch: convert(rows, func(r *db.Path) int64 { return r.Epoch }),
+		State: convert(rows, func(r *db.Path) string { return r.State }),
+		SteppedUp: convert(rows, func(r *db.Path) bool { return r.SteppedUp }),
+		Substituted: convert(rows, func(r *db.Path) bool { return r.Substituted }),
+		Heard: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.Heard) }),
+		Address: convert(rows, func(r *db.Path) string { return r.Address }),
+		IntervalMs: convert(rows, func(r *db.Path) int64 { return r.IntervalMs }),
+		Pull: convert(rows, func(r *db.Path) bool { return r.Pull }),
+		InServiceAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.InServiceAt) }),
+		RetiredAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.RetiredAt) }),
+		ClaimedAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.ClaimedAt) }),
+		FailedAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.FailedAt) }),
+		SubstitutedAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.SubstitutedAt) }),
+		ContactedAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.ContactedAt) }),
+		IdentifiedAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.IdentifiedAt) }),
+		KeyedAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.KeyedAt) }),
+		EstablishedAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.EstablishedAt) }),
+		Hitch: convert(rows, func(r *db.Path) string { return r.Hitch }),
+		HitchFrom: convert(rows, func(r *db.Path) string { return r.HitchFrom }),
+		HitchAt: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.HitchAt) }),
+	}
+}
+
+func alarmColumns(rows []*db.Alarm) db.SaveAlarmsParams {
+	return db.SaveAlarmsParams{
+		ID: convert(rows, func(r *db.Alarm) int64 { return r.ID }),
+		SiteID: convert(rows, func(r *db.Alarm) int64 { return r.SiteID }),
+		TransmitterID: convert(rows, func(r *db.Alarm) int64 { return r.TransmitterID }),
+		Condition: convert(rows, func(r *db.Alarm) string { return r.Condition }),
+		Subject: convert(rows, func(r *db.Alarm) string { return r.Subject }),
+		Priority: convert(rows, func(r *db.Alarm) int16 { return r.Priority }),
+		State: convert(rows, func(r *db.Alarm) string { return r.State }),
+		Incident: convert(rows, func(r *db.Alarm) bool { return r.Incident }),
+		IncidentID: convert(rows, func(r *db.Alarm) int64 { return r.IncidentID }),
+		Account: convert(rows, func(r *db.Alarm) string { return r.Account }),
+		Path: convert(rows, func(r *db.Alarm) string { return r.Path }),
+		Code: convert(rows, func(r *db.Alarm) string { return r.Code }),
+		Area: convert(rows, func(r *db.Alarm) string { return r.Area }),
+		Zone: convert(rows, func(r *db.Alarm) string { return r.Zone }),
+		Description: convert(rows, func(r *db.Alarm) string { return r.Description }),
+		Text: convert(rows, func(r *db.Alarm) string { return r.Text }),
+		Onsets: convert(rows, func(r *db.Alarm) int64 { return r.Onsets }),
+		Restored: convert(rows, func(r *db.Alarm) bool { return r.Restored }),
+		FirstEvent: convert(rows, func(r *db.Alarm) int64 { return r.FirstEvent }),
+		LastEvent: convert(rows, func(r *db.Alarm) int64 { return r.LastEvent }),
+		OpenedAt: convert(rows, func(r *db.Alarm) time.Time { return r.OpenedAt }),
+		LastOnsetAt: convert(rows, func(r *db.Alarm) time.Time { return r.LastOnsetAt }),
+		RaisedAt: convert(rows, func(r *db.Alarm) time.Time { return r.RaisedAt }),
+		Escalated: convert(rows, func(r *db.Alarm) bool { return r.Escalated }),
+		ClaimedBy: convert(rows, func(r *db.Alarm) string { return r.ClaimedBy }),
+		AcknowledgedBy: convert(rows, func(r *db.Alarm) string { return r.AcknowledgedBy }),
+		AcknowledgedAt: convert(rows, func(r *db.Alarm) time.Time { return timeOrZero(r.AcknowledgedAt) }),
+		ClosedBy: convert(rows, func(r *db.Alarm) string { return r.ClosedBy }),
+		ClosedAt: convert(rows, func(r *db.Alarm) time.Time { return timeOrZero(r.ClosedAt) }),
+		Outcome: convert(rows, func(r *db.Alarm) string { return r.Outcome }),
+	}
+}
+
+func pointColumns(rows []*db.Point) db.SavePointsParams {
+	return db.SavePointsParams{
+		TransmitterID: convert(rows, func(r *db.Point) int64 { return r.TransmitterID }),
+		Condition: convert(rows, func(r *db.Point) string { return r.Condition }),
+		Point: convert(rows, func(r *db.Point) string { return r.Point }),
+		SiteID: convert(rows, func(r *db.Point) int64 { return r.SiteID }),
+		EventID: convert(rows, func(r *db.Point) int64 { return r.EventID }),
+		Since: convert(rows, func(r *db.Point) time.Time { return r.Since }),
+		Test: convert(rows, func(r *db.Point) bool { return r.Test }),
+	}
+}
+
+func receiptColumns(rows []*db.Receipt) db.SaveReceiptsParams {
+	return db.SaveReceiptsParams{
+		PathID: convert(rows, func(r *db.Receipt) int64 { return r.PathID }),
+		KeyID: convert(rows, func(r *db.Receipt) int64 { return r.KeyID }),
+		Ordinal: convert(rows, func(r *db.Receipt) int32 { return r.Ordinal }),
+		Digest: convert(rows, func(r *db.Receipt) []byte { return r.Digest }),
+		EventID: convert(rows, func(r *db.Receipt) int64 { return r.EventID }),
+		OriginalID: convert(rows, func(r *db.Receipt) int64 { return r.OriginalID }),
+	}
+}
+
+func dc09ReceiptColumns(rows []*db.Dc09Receipt) db.SaveDC09ReceiptsParams {
+	return db.SaveDC09ReceiptsParams{
+		PathID: convert(rows, func(r *db.Dc09Receipt) int64 { return r.PathID }),
+		Sequence: convert(rows, func(r *db.Dc09Receipt) int32 { return r.Sequence }),
+		Digest: convert(rows, func(r *db.Dc09Receipt) []byte { return r.Digest }),
+		Received: convert(rows, func(r *db.Dc09Receipt) time.Time { return r.Received }),
+	}
+}

@@ -1,0 +1,200 @@
+package store
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/record"
+	"github.com/tocsin-arc/tocsin/store/internal/db"
+)
+
+// commitTimeout ends the wait on a connection to a server that has vanished, so
+// that the next attempt can find its successor.
+const commitTimeout = 20 * time.Second
+
+// Commit applies the changes in order, in one transaction. After any error but
+// record.ErrFenced they may have been stored or not, and can be committed again.
+func (n *Node) Commit(ctx context.Context, changes []record.Change) (record.Receipt, error) {
+	receipt, err := n.commit(ctx, changes)
+	if !isDataError(err) || len(changes) == 0 {
+		return receipt, err
+	}
+	// Changes are cleaned so that this cannot happen. If it does, one bad change
+	// must not keep every other transmitter's alarms out for ever.
+	if len(changes) == 1 {
+		n.store.log.Error("the database rejects a change", "path", changes[0].Path, "op", changes[0].Op, "error", err)
+		return record.Receipt{Outcomes: []record.Outcome{record.Refused}}, nil
+	}
+	var outcomes []record.Outcome
+	for half := range slices.Chunk(changes, (len(changes)+1)/2) {
+		receipt, err := n.Commit(ctx, half)
+		if err != nil {
+			return record.Receipt{}, err
+		}
+		outcomes = append(outcomes, receipt.Outcomes...)
+	}
+	return record.Receipt{Outcomes: outcomes}, nil
+}
+
+// isDataError reports whether err is about the values written, so that it would recur.
+func isDataError(err error) bool {
+	const dataException, integrityViolation, limitExceeded = "22", "23", "54"
+	return slices.ContainsFunc([]string{dataException, integrityViolation, limitExceeded}, func(class string) bool {
+		return strings.HasPrefix(sqlState(err), class)
+	})
+}
+
+func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Receipt, error) {
+	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
+	defer cancel()
+	node := n.id.Load()
+	receipt := record.Receipt{Outcomes: make([]record.Outcome, len(changes))}
+	err := n.store.transactOn(ctx, n.store.urgent, func(t *tx) error {
+		if err := t.lock(ctx); err != nil {
+			return err
+		}
+		b, err := t.loadBatch(ctx, node, changes)
+		if err != nil {
+			return err
+		}
+		t.pending = slices.Grow(t.pending, len(changes))
+		for i := range changes {
+			receipt.Outcomes[i] = b.apply(&changes[i], t.now)
+		}
+		receipt.From = t.head.LastRevision
+		if receipt.To, err = t.saveRoster(ctx, b.roster); err != nil {
+			return err
+		}
+		return t.saveBatch(ctx, b)
+	})
+	if err != nil {
+		return record.Receipt{}, err
+	}
+	return receipt, nil
+}
+
+func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change) (*batch, error) {
+	b := &batch{node: node, held: set[int64]{}}
+	// Adoption takes the log's lock too, so this holds until t ends.
+	nodes, err := t.q.Neighbours(ctx, node)
+	if err != nil {
+		return nil, err
+	}
+	for _, other := range nodes {
+		if other.Holder == node || other.ID == node && !other.Stopped {
+			b.held.add(other.ID)
+		}
+	}
+	if !b.held.has(node) {
+		return nil, record.ErrFenced
+	}
+
+	rows, err := t.q.PathsAndSiblings(ctx, convert(changes, func(c record.Change) int64 { return c.Path }))
+	if err != nil {
+		return nil, err
+	}
+	if b.roster, err = t.loadRoster(ctx, rows); err != nil {
+		return nil, err
+	}
+	if err := t.loadReceipts(ctx, b, changes); err != nil {
+		return nil, err
+	}
+	return b, t.loadIdentities(ctx, b, changes)
+}
+
+func (t *tx) loadReceipts(ctx context.Context, b *batch, changes []record.Change) error {
+	var paths []int64
+	var dc09 db.DC09ReceiptsParams
+	for i := range changes {
+		c := &changes[i]
+		switch p := b.paths[c.Path]; {
+		case c.Op != record.Deliver || c.Message == nil || p == nil:
+		case alarm.Protocol(p.owner.Protocol) == alarm.DC09:
+			dc09.PathIds, dc09.Sequences = append(dc09.PathIds, p.ID), append(dc09.Sequences, int32(c.Message.Sequence))
+		default:
+			for _, sibling := range p.owner.paths {
+				paths = append(paths, sibling.ID)
+			}
+		}
+	}
+	b.receipts, b.dc09Receipts = make(map[int64]*receipt, len(paths)), make(map[dc09Key]*dc09Receipt, len(dc09.PathIds))
+	if len(paths) > 0 {
+		rows, err := t.q.Receipts(ctx, paths)
+		if err != nil {
+			return err
+		}
+		for _, row := range rows {
+			b.receipts[row.PathID] = &receipt{Receipt: row}
+		}
+	}
+	if len(dc09.PathIds) == 0 {
+		return nil
+	}
+	rows, err := t.q.DC09Receipts(ctx, dc09)
+	for _, row := range rows {
+		b.dc09Receipts[dc09Key{row.PathID, row.Sequence}] = &dc09Receipt{Dc09Receipt: row}
+	}
+	return err
+}
+
+// loadIdentities finds who uses the handles and Device IDs that the changes ask for.
+func (t *tx) loadIdentities(ctx context.Context, b *batch, changes []record.Change) error {
+	var handles []int64
+	var devices [][]byte
+	for i := range changes {
+		if m := changes[i].Master; m != nil {
+			handles, devices = append(handles, int64(m.Handle)), append(devices, m.DeviceID[:])
+		}
+	}
+	if len(handles) == 0 {
+		return nil
+	}
+	b.handles, b.devices = map[uint32][]int64{}, map[[16]byte][]int64{}
+	byHandle, err := t.q.HandlesInUse(ctx, handles)
+	if err != nil {
+		return err
+	}
+	for _, row := range byHandle {
+		b.handles[uint32(row.Handle)] = append(b.handles[uint32(row.Handle)], row.ID)
+	}
+	byDevice, err := t.q.DevicesInUse(ctx, devices)
+	for _, row := range byDevice {
+		id := [16]byte(row.DeviceID)
+		b.devices[id] = append(b.devices[id], row.TransmitterID)
+	}
+	return err
+}
+
+func (t *tx) saveBatch(ctx context.Context, b *batch) error {
+	var receipts []*db.Receipt
+	for _, p := range b.ordered {
+		if r := b.receipts[p.ID]; r != nil && r.changed {
+			receipts = append(receipts, &r.Receipt)
+		}
+	}
+	if len(receipts) > 0 {
+		if err := t.q.SaveReceipts(ctx, receiptColumns(receipts)); err != nil {
+			return err
+		}
+	}
+	var dc09 []*db.Dc09Receipt
+	for _, r := range b.dc09Receipts {
+		if r.changed {
+			dc09 = append(dc09, &r.Dc09Receipt)
+		}
+	}
+	if len(dc09) > 0 {
+		if err := t.q.SaveDC09Receipts(ctx, dc09ReceiptColumns(dc09)); err != nil {
+			return err
+		}
+	}
+	for _, result := range b.results {
+		if err := t.q.CompleteCommand(ctx, result); err != nil {
+			return err
+		}
+	}
+	return nil
+}
