@@ -215,7 +215,7 @@ DECLARE
     part text := 'events_' || month;
     start timestamp := make_timestamp(month / 100, month % 100, 1, 0, 0, 0);
 BEGIN
-    EXECUTE format('CREATE TABLE %I (LIKE events INCLUDING DEFAULTS)', part);
+    EXECUTE format('CREATE TABLE %I (LIKE events INCLUDING DEFAULTS INCLUDING CONSTRAINTS INCLUDING GENERATED)', part);
     EXECUTE format('ALTER TABLE events ATTACH PARTITION %I FOR VALUES FROM (%L) TO (%L)',
         part, start AT TIME ZONE 'UTC', (start + interval '1 month') AT TIME ZONE 'UTC');
     UPDATE log_head SET months = months || month;
