@@ -58,6 +58,11 @@ func (s *Server) metrics() http.Handler {
 }
 
 func (s *Server) healthRoutes() {
+	route(s, staff, "GET /nodes", "list-nodes", "List the nodes that share the database",
+		func(ctx context.Context, _ *none) (*reply[view.Page[view.Node]], error) {
+			nodes, err := s.store.Nodes(ctx)
+			return answer(view.All(nodes), err)
+		})
 	route(s, staff, "GET /receiver", "get-receiver", "Get this node's readiness and counts",
 		func(context.Context, *none) (*reply[view.Receiver], error) {
 			stats := s.config.Receiver.Stats()

@@ -1,12 +1,16 @@
 package api
 
 func (s *Server) routes() {
+	s.alarmRoutes()
 	s.auditRoutes()
+	s.commandRoutes()
 	s.eventRoutes()
 	s.healthRoutes()
 	s.openAPIRoutes()
+	s.reportRoutes()
 	s.sessionRoutes()
 	s.siteRoutes()
+	s.testModeRoutes()
 	s.tokenRoutes()
 	s.transmitterRoutes()
 	s.userRoutes()

@@ -23,4 +23,18 @@ func (s *Server) siteRoutes() {
 		func(ctx context.Context, in *byIDWith[view.SiteChange]) (*reply[view.Site], error) {
 			return answer(s.store.ChangeSite(ctx, in.ID, in.Body))
 		})
+	route(s, everyone, "GET /sites/{id}/points", "list-points", "List the zones and paths of a site that have not restored",
+		func(ctx context.Context, in *byID) (*reply[view.Page[view.Point]], error) {
+			points, err := s.store.Points(ctx, in.ID)
+			return answer(view.All(points), err)
+		})
+	route(s, operators, "DELETE /sites/{id}/points/{onset_id}", "clear-point", "Restore a zone whose panel will not",
+		func(ctx context.Context, in *pointOfSite) (*none, error) {
+			return nil, s.store.ClearPoint(ctx, in.ID, in.OnsetID, callerOf(ctx).Name)
+		})
+}
+
+type pointOfSite struct {
+	ID      int64 `path:"id"`
+	OnsetID int64 `path:"onset_id"`
 }

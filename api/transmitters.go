@@ -21,6 +21,24 @@ func (s *Server) transmitterRoutes() {
 			t, err := s.store.Transmitter(ctx, in.ID)
 			return answer(s.live(t), err)
 		})
+	route(s, installers, "PATCH /transmitters/{id}", "change-transmitter", "Change a transmitter's account, category or settings",
+		func(ctx context.Context, in *byIDWith[view.TransmitterChange]) (*reply[view.Transmitter], error) {
+			t, err := s.store.ChangeTransmitter(ctx, in.ID, in.Body)
+			return s.inEffect(ctx, t, err)
+		})
+	route(s, installers, "DELETE /transmitters/{id}", "decommission-transmitter", "Take a transmitter out of service for good, keeping its history",
+		func(ctx context.Context, in *byID) (*none, error) {
+			if err := s.store.Decommission(ctx, in.ID); err != nil {
+				return nil, err
+			}
+			s.sync(ctx)
+			return nil, nil
+		})
+	route(s, installers, "POST /transmitters/{id}/replace", "replace-hardware", "Revoke a transmitter's keys, so that new hardware can take its place",
+		func(ctx context.Context, in *byID) (*reply[view.Transmitter], error) {
+			t, err := s.store.ReplaceHardware(ctx, in.ID)
+			return s.inEffect(ctx, t, err)
+		})
 	route(s, installers, "POST /transmitters/{id}/secrets", "issue-secret", "Issue a path's one-time secret, shown once", s.issueSecret, created)
 	route(s, everyone, "GET /categories", "list-categories", "List the standard categories", listCategories)
 	route(s, everyone, "GET /fleet", "get-fleet", "Count the transmitters by the state of their paths",

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/hex"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/tocsin-arc/tocsin/alarm"
@@ -22,8 +21,6 @@ type settings struct {
 	key                           []byte
 	allowOtherAccount, testIsPoll bool
 }
-
-const maxChannel = 24
 
 // Accounts reach output protocols, which give most punctuation a meaning.
 var (
@@ -73,16 +70,8 @@ func valueOr[T any](given *T, otherwise T) T {
 }
 
 func (s settings) checked() (settings, error) {
-	for channel, condition := range s.channels {
-		if channel < 1 || channel > maxChannel {
-			return s, invalid("channel %d is not between 1 and %d", channel, maxChannel)
-		}
-		if err := checkCondition(condition); err != nil {
-			return s, err
-		}
-		if slices.Contains([]alarm.Condition{alarm.PathFault, alarm.AllPathsLost, alarm.Unacknowledged}, condition) {
-			return s, invalid("channel %d cannot report %s: only the receiver decides that", channel, condition)
-		}
+	if err := s.channels.Validate(); err != nil {
+		return s, invalid("%v", err)
 	}
 	s.account = strings.TrimSpace(s.account)
 	switch s.protocol {

@@ -69,6 +69,81 @@ func (s *Store) inService(ctx context.Context, id int64, fn func(*tx, db.Transmi
 	})
 }
 
+// ChangeTransmitter changes a transmitter's settings. A new category may add or
+// retire its alternative path.
+func (s *Store) ChangeTransmitter(ctx context.Context, id int64, c view.TransmitterChange) (view.Transmitter, error) {
+	shown := c
+	if c.KeyHex != nil || c.KeyText != nil {
+		shown.KeyHex, shown.KeyText = new(withheld), nil
+	}
+	Describe(ctx, "", "%s", asJSON(shown))
+	err := s.inService(ctx, id, func(t *tx, row db.Transmitter) error {
+		before, err := storedSettings(row)
+		if err != nil {
+			return err
+		}
+		if before.key, err = s.keys.open(forDC09Key, id, row.Dc09Key); err != nil {
+			return err
+		}
+		after, err := before.changed(c)
+		if err != nil {
+			return err
+		}
+		return t.setTransmitter(ctx, id, before, after)
+	})
+	if err != nil {
+		return view.Transmitter{}, err
+	}
+	return s.Transmitter(ctx, id)
+}
+
+func (t *tx) setTransmitter(ctx context.Context, id int64, before, after settings) error {
+	err := t.q.SetTransmitter(ctx, db.SetTransmitterParams{
+		ID: id, Account: after.account,
+		Category: after.category.Name, CategoryTimes: categoryTimes(after.category), Channels: after.channelsColumn(),
+		Dc09Key: t.store.keys.seal(forDC09Key, id, after.key), Dc09AllowOtherAccount: after.allowOtherAccount, Dc09TestIsPoll: after.testIsPoll,
+	})
+	switch {
+	case err != nil:
+		return after.explain(err)
+	case after.category.Dual() && !before.category.Dual():
+		err = t.addPaths(ctx, []pathRef{{id, alarm.Alternative}})
+	case before.category.Dual() && !after.category.Dual():
+		err = t.retirePaths(ctx, id, alarm.Alternative)
+	}
+	if err != nil {
+		return err
+	}
+	return t.touchTransmitters(ctx, id)
+}
+
+// Decommission takes a transmitter out of service and destroys its keys. Its history stays.
+func (s *Store) Decommission(ctx context.Context, id int64) error {
+	return s.inService(ctx, id, func(t *tx, row db.Transmitter) error {
+		Describe(ctx, "", "account %s", row.Account)
+		if err := t.retirePaths(ctx, id); err != nil {
+			return err
+		}
+		return t.q.MarkDecommissioned(ctx, db.MarkDecommissionedParams{ID: id, DecommissionedAt: &t.now})
+	})
+}
+
+// ReplaceHardware revokes a transmitter's keys and secrets. Its paths stay
+// supervised, so a replacement that never comes into service is a path fault.
+func (s *Store) ReplaceHardware(ctx context.Context, id int64) (view.Transmitter, error) {
+	err := s.inService(ctx, id, func(t *tx, row db.Transmitter) error {
+		if alarm.Protocol(row.Protocol) == alarm.DC09 {
+			return conflict("a DC-09 panel is known by its account and key alone: change its key instead")
+		}
+		Describe(ctx, "", "account %s", row.Account)
+		return t.resetPaths(ctx, id)
+	})
+	if err != nil {
+		return view.Transmitter{}, err
+	}
+	return s.Transmitter(ctx, id)
+}
+
 // IssueSecret gives a path a new one-time secret in place of any other.
 func (s *Store) IssueSecret(ctx context.Context, id int64, path alarm.PathName, valid time.Duration) (secret record.Secret, err error) {
 	Describe(ctx, "", "%s path", path)
