@@ -1,0 +1,137 @@
+package rct
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/record"
+)
+
+// A path is the receiver's view of one transmission path.
+type path struct {
+	id, transmitter int64
+
+	// These mirror the store. They change when a commit's outcome or another
+	// node's change arrives, never before, so the two cannot overtake each other.
+	reporting                time.Duration
+	channels                 alarm.ChannelMap
+	account                  *account
+	secret                   *record.Secret
+	candidate, master        *record.Master
+	session, pushed, offered *key
+	commands                 []record.Command
+	node, epoch              int64
+	state                    alarm.PathState
+	interval                 time.Duration
+	pull, steppedUp          bool
+	substituted, retired     bool
+
+	// These are this node's alone.
+	held      bool   // this node supervises the path
+	failing   bool   // a fault awaits its commit
+	forgeries uint8  // frames of another device since the last fresh one
+	challenge uint16 // the RX that opens an attempt, or 0
+	contacted uint32 // the handle of the last secret that was heard
+	timer     int32
+	claiming  int64 // the epoch of a claim that awaits its commit
+	completed int64 // the last command that has its result
+	from      netip.AddrPort
+	heard     instant
+	recorded  instant // the last proof of life that the store has
+	deadline  instant
+	// link has the session's counters. It is nil until a transmitter has shown
+	// them to be current.
+	link    *link
+	attempt *attempt
+}
+
+// fence is the epoch under which a change queued now will be committed.
+func (p *path) fence() int64 {
+	if p.claiming != 0 {
+		return p.claiming
+	}
+	return p.epoch
+}
+
+// masterSet returns the master set that has the handle, or nil.
+func (p *path) masterSet(handle uint32) *record.Master {
+	for _, m := range [...]*record.Master{p.master, p.candidate} {
+		if m != nil && m.Handle == handle {
+			return m
+		}
+	}
+	return nil
+}
+
+// key returns the session key of a generation, or nil.
+func (p *path) key(id int64) *key {
+	for _, k := range [...]*key{p.session, p.pushed, p.offered} {
+		if k != nil && k.ID == id {
+			return k
+		}
+	}
+	return nil
+}
+
+// confirm makes a key the session's, now that a frame has come under it. Only
+// then is the old one given up (clause 5.5.2).
+func (p *path) confirm(id int64, hash uint8) {
+	k := p.key(id)
+	if k == nil {
+		return
+	}
+	k.Hash = hash
+	if k == p.session {
+		return
+	}
+	if k == p.offered {
+		p.offered = nil
+	}
+	p.session, p.pushed = k, nil
+	p.checkLink()
+}
+
+// checkLink forgets counters whose key is gone.
+func (p *path) checkLink() {
+	if p.link != nil && p.key(p.link.key.ID) == nil {
+		p.link = nil
+	}
+}
+
+// handles yields each handle under which the path can be reached.
+func (p *path) handles(yield func(uint32) bool) {
+	if p.secret != nil && !yield(p.secret.Handle) {
+		return
+	}
+	for _, m := range [...]*record.Master{p.master, p.candidate} {
+		if m != nil && !yield(m.Handle) {
+			return
+		}
+	}
+	if p.attempt != nil && p.attempt.issued != 0 {
+		yield(p.attempt.issued)
+	}
+}
+
+// reindex runs a change to the ways in which p can be reached.
+func (e *engine) reindex(p *path, change func()) {
+	for h := range p.handles {
+		if e.handles[h] == p {
+			delete(e.handles, h)
+		}
+	}
+	if p.account != nil && e.accounts[p.account.number] == p {
+		delete(e.accounts, p.account.number)
+	}
+	change()
+	if p.retired {
+		return
+	}
+	for h := range p.handles {
+		e.handles[h] = p
+	}
+	if p.account != nil {
+		e.accounts[p.account.number] = p
+	}
+}
