@@ -2,12 +2,7 @@
 // an X.509 certificate, and through the steps that the wizards share.
 package commissioning
 
-import (
-	"encoding/binary"
-	"fmt"
-
-	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
-)
+import "github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 
 // A Secret is the one-time handle and key that commission one path.
 type Secret struct {
@@ -18,19 +13,12 @@ type Secret struct {
 // Format returns the two parts as an installer sees them, such as
 // "0A1B-2C3D-FB8C". The last group of each is its checksum.
 func (s Secret) Format() (handle, key string) {
-	return ts50136.FormatSecret(ts50136.AppendHandle(nil, s.Handle)), ts50136.FormatSecret(s.Key)
+	return ts50136.Secret(s).Format()
 }
 
 // ParseSecret reads the two parts as typed: in either case, with any dashes and
 // spaces or none. A typing error fails the checksum.
 func ParseSecret(handle, key string) (Secret, error) {
-	h, err := ts50136.ParseSecret(handle, 4)
-	if err != nil {
-		return Secret{}, fmt.Errorf("the handle is mistyped: %w", err)
-	}
-	k, err := ts50136.ParseSecret(key, ts50136.SecretCipher.KeySize())
-	if err != nil {
-		return Secret{}, fmt.Errorf("the key is mistyped: %w", err)
-	}
-	return Secret{binary.BigEndian.Uint32(h), k}, nil
+	s, err := ts50136.ParseSecret(handle, key)
+	return Secret(s), err
 }

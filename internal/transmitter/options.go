@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
@@ -38,6 +39,14 @@ type Options struct {
 	// Transparent answers the receiver's transparent messages. If it is nil they
 	// are acknowledged with no data.
 	Transparent func(data []byte) []byte
+}
+
+// Equal reports whether one value can stand for the other.
+func (o *Options) Equal(other *Options) bool {
+	return o.Category == other.Category && o.Interval == other.Interval && o.Pull == other.Pull &&
+		slices.Equal(o.Ciphers, other.Ciphers) && slices.Equal(o.Hashes, other.Hashes) &&
+		o.QueueLimit == other.QueueLimit && o.Patience == other.Patience &&
+		o.Transparent == nil && other.Transparent == nil
 }
 
 var (
@@ -82,10 +91,7 @@ func (o *Options) validate() error {
 }
 
 // A Secret is the one-time handle and key that commission a path.
-type Secret struct {
-	Handle uint32
-	Key    []byte
-}
+type Secret = ts50136.Secret
 
 // A MasterSet is the result of commissioning a path, less the transmitter's own
 // Device ID.

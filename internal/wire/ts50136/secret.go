@@ -12,9 +12,39 @@ import (
 // SecretCipher is the cipher of a shared secret's key (text, Table 9).
 const SecretCipher = AES256
 
-// FormatSecret writes either part of a shared secret as upper-case hex in dashed
-// groups of four, of which the last is the checksum (recalled, Annex C).
-func FormatSecret(value []byte) string {
+// A Secret is the one-time handle and key that commission one path (recalled).
+type Secret struct {
+	Handle uint32
+	Key    []byte
+}
+
+// Format writes each part as upper-case hex in dashed groups of four, of which
+// the last is the checksum (recalled, Annex C).
+func (s Secret) Format() (handle, key string) {
+	return formatPart(AppendHandle(nil, s.Handle)), formatPart(s.Key)
+}
+
+// ParseSecret reads the two parts as a person might type them: in either case,
+// with any dashes and spaces or none. Its errors do not repeat the text.
+func ParseSecret(handle, key string) (Secret, error) {
+	h, err := parsePart(handle, handleSize)
+	if err != nil {
+		return Secret{}, fmt.Errorf("the handle is mistyped: %w", err)
+	}
+	k, err := ParseSecretKey(key)
+	return Secret{binary.BigEndian.Uint32(h), k}, err
+}
+
+// ParseSecretKey reads the key alone.
+func ParseSecretKey(key string) ([]byte, error) {
+	k, err := parsePart(key, SecretCipher.KeySize())
+	if err != nil {
+		return nil, fmt.Errorf("the key is mistyped: %w", err)
+	}
+	return k, nil
+}
+
+func formatPart(value []byte) string {
 	digits := fmt.Sprintf("%X%04X", value, checksum(value))
 	var groups []string
 	for ; len(digits) > 4; digits = digits[4:] {
@@ -23,10 +53,7 @@ func FormatSecret(value []byte) string {
 	return strings.Join(append(groups, digits), "-")
 }
 
-// ParseSecret reads what FormatSecret wrote for a value of the given size, as a
-// person might type it: in either case, with any dashes and spaces or none. Its
-// errors do not repeat the text.
-func ParseSecret(text string, size int) ([]byte, error) {
+func parsePart(text string, size int) ([]byte, error) {
 	var digits []byte
 	for _, r := range text {
 		switch {
@@ -45,7 +72,7 @@ func ParseSecret(text string, size int) ([]byte, error) {
 		return nil, err
 	}
 	if checksum(b[:size]) != binary.BigEndian.Uint16(b[size:]) {
-		return nil, errors.New("its checksum does not match: look for a typing error")
+		return nil, errors.New("its checksum does not match")
 	}
 	return b[:size:size], nil
 }

@@ -120,11 +120,11 @@ func TestEventVectors(t *testing.T) {
 
 func TestSecretVectors(t *testing.T) {
 	for _, v := range loadVectors(t).Secrets {
-		if got := FormatSecret(v.Value); got != v.Text {
-			t.Errorf("FormatSecret = %s, want %s", got, v.Text)
+		if got := formatPart(v.Value); got != v.Text {
+			t.Errorf("formatPart = %s, want %s", got, v.Text)
 		}
-		if got, err := ParseSecret(v.Text, len(v.Value)); err != nil || !bytes.Equal(got, v.Value) {
-			t.Errorf("ParseSecret(%s) = %x, %v", v.Text, got, err)
+		if got, err := parsePart(v.Text, len(v.Value)); err != nil || !bytes.Equal(got, v.Value) {
+			t.Errorf("parsePart(%s) = %x, %v", v.Text, got, err)
 		}
 	}
 }
