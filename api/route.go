@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/http"
@@ -119,7 +120,7 @@ func (s *Server) guard(op *operation, hctx huma.Context, next func(huma.Context)
 	if !op.access.public {
 		var err error
 		if v.caller, err = s.admit(ctx, v, op.access); err == nil {
-			err = s.checkPath(ctx, op, r, v.caller)
+			err = cmp.Or(s.checkPath(ctx, op, r, v.caller), checkTimes(hctx))
 		}
 		if err != nil {
 			writeProblem(w, s.problem(ctx, op.OperationID, err))
@@ -154,6 +155,20 @@ func (s *Server) checkPath(ctx context.Context, op *operation, r *http.Request, 
 		}
 		if !c.Sees(site) {
 			return store.ErrNotFound
+		}
+	}
+	return nil
+}
+
+// checkTimes refuses times in a query that arithmetic could carry out of the
+// years that JSON can show.
+func checkTimes(ctx huma.Context) error {
+	for _, p := range ctx.Operation().Parameters {
+		if p.Schema.Format != "date-time" {
+			continue
+		}
+		if t, err := time.Parse(time.RFC3339, ctx.Query(p.Name)); err == nil && (t.Year() < 1900 || t.Year() > 2200) {
+			return huma.Error422UnprocessableEntity(p.Name + " must lie in the years 1900 to 2200")
 		}
 	}
 	return nil

@@ -223,8 +223,8 @@ func (s *Store) SetUp(ctx context.Context, token, name, passwordHash string) (se
 // CreateToken creates a bearer token for n.UserID. Only here is its secret known.
 func (s *Store) CreateToken(ctx context.Context, n view.NewToken) (token view.Token, err error) {
 	err = s.transact(ctx, func(t *tx) error {
-		if !n.Expires.IsZero() && !n.Expires.After(t.now) {
-			return invalid("expires is in the past")
+		if !n.Expires.IsZero() && (!n.Expires.After(t.now) || n.Expires.After(t.now.AddDate(100, 0, 0))) {
+			return invalid("expires is in the past, or over 100 years away; leave it out for never")
 		}
 		user, err := s.user(ctx, t.q, int64(n.UserID))
 		if err != nil {

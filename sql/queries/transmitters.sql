@@ -27,7 +27,7 @@ WHERE t.id > @after
     AND (@account::text = '' OR upper(t.account) = upper(@account))
     AND (@protocol::text = '' OR t.protocol = @protocol)
     AND (@category::text = '' OR t.category = @category)
-    AND (@search::text = '' OR strpos(upper(t.account COLLATE "C"), upper(@search COLLATE "C")) > 0
+    AND (@search::text = '' OR strpos(upper(t.account COLLATE "C"), upper(@search)) > 0
         OR t.site_id = ANY(@matching_sites::bigint[]))
     AND (@state::text = '' OR EXISTS (SELECT 1 FROM paths p WHERE p.transmitter_id = t.id AND p.state = @state AND NOT p.retired))
 ORDER BY t.id LIMIT @max_rows;

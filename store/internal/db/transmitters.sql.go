@@ -122,10 +122,10 @@ WHERE t.id > $1
     AND ($5::text = '' OR upper(t.account) = upper($5))
     AND ($6::text = '' OR t.protocol = $6)
     AND ($7::text = '' OR t.category = $7)
-    AND ($8::text = '' OR strpos(upper(t.account COLLATE "C"), upper($9COLLATE "C")) > 0
-        OR t.site_id = ANY($10::bigint[]))
-    AND ($11::text = '' OR EXISTS (SELECT 1 FROM paths p WHERE p.transmitter_id = t.id AND p.state = $11 AND NOT p.retired))
-ORDER BY t.id LIMIT $12
+    AND ($8::text = '' OR strpos(upper(t.account COLLATE "C"), upper($8)) > 0
+        OR t.site_id = ANY($9::bigint[]))
+    AND ($10::text = '' OR EXISTS (SELECT 1 FROM paths p WHERE p.transmitter_id = t.id AND p.state = $10 AND NOT p.retired))
+ORDER BY t.id LIMIT $11
 `
 
 type ListTransmittersParams struct {
@@ -137,7 +137,6 @@ type ListTransmittersParams struct {
 	Protocol       string
 	Category       string
 	Search         string
-	SearchC        interface{}
 	MatchingSites  []int64
 	State          string
 	MaxRows        int32
@@ -158,7 +157,6 @@ func (q *Queries) ListTransmitters(ctx context.Context, arg ListTransmittersPara
 		arg.Protocol,
 		arg.Category,
 		arg.Search,
-		arg.SearchC,
 		arg.MatchingSites,
 		arg.State,
 		arg.MaxRows,
