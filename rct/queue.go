@@ -18,9 +18,6 @@ var queueLimit = [classes]int{events: 32_768, setUp: 2048, upkeep: 2048}
 // maxBatch bounds one transaction.
 const maxBatch = 4096
 
-// unknown is the outcome of a change that was given up: it may have been stored.
-const unknown record.Outcome = 0
-
 // A queue holds changes in the order in which they must commit.
 type queue struct {
 	changes []record.Change
@@ -38,7 +35,8 @@ type waiter struct {
 // that has started is always queued, and is bounded by the number of paths.
 func (e *engine) room(c class) bool { return e.queue.count[c] < queueLimit[c] }
 
-// commit queues a change to p. If then is not nil it gets the outcome.
+// commit queues a change to p. If then is not nil it gets the outcome, which
+// is zero if this node was fenced: an earlier try may have stored the change.
 func (e *engine) commit(p *path, c class, change record.Change, then func(record.Outcome)) {
 	change.Path, change.Epoch, change.Time = p.id, p.fence(), e.wall
 	if !change.From.IsValid() {
