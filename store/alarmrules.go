@@ -149,12 +149,10 @@ func (l *ledger) setState(a *entry, state string) {
 	a.State, a.changed = state, true
 }
 
-func (l *ledger) restoreAlarm(e *alarm.Event) {
-	if a := l.open[alarmOf(e)]; a != nil {
+func (l *ledger) restoreAlarm(key subject, e *alarm.Event) {
+	if a := l.open[key]; a != nil {
 		a.Restored = true
 		a.link(e)
-	} else if fault, ok := solePathFault(e); ok && l.open[fault] != nil {
-		l.open[fault].link(e)
 	}
 }
 

@@ -180,8 +180,8 @@ func (l *line) commissioning() []record.Change {
 	l.master = l.newMaster()
 	l.key, l.ordinal = l.newKey(), 0
 	return []record.Change{
-		l.change(record.Change{Op: record.Contact}),
-		l.change(record.Change{Op: record.Identify, Master: l.master}),
+		l.change(record.Change{Op: record.Contact, Handle: handle}),
+		l.change(record.Change{Op: record.Identify, Handle: handle, Master: l.master}),
 		l.change(record.Change{Op: record.Commission, Handle: handle, Master: l.master}),
 		l.change(record.Change{Op: record.Offer, Key: l.key}),
 		l.claim(),
@@ -201,7 +201,7 @@ func (l *line) change(c record.Change) record.Change {
 }
 
 func (l *line) claim() record.Change {
-	l.epoch++
+	l.epoch = record.Epoch(l.c.node.id.Load(), uint32(l.epoch)+1)
 	return l.change(record.Change{Op: record.Claim, Key: l.key})
 }
 

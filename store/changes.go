@@ -38,8 +38,9 @@ func (b *batch) apply(c *record.Change, now time.Time) record.Outcome {
 	case record.Deliver:
 		return b.deliver(p, c.Message, at)
 	case record.Contact:
-		ok = true
-		p.progress(at, c.From, &p.ContactedAt)
+		if ok = p.admits(c.Handle); ok {
+			p.progress(at, c.From, &p.ContactedAt)
+		}
 	case record.Identify:
 		ok = b.identify(p, c, at)
 	case record.Commission:
@@ -105,8 +106,17 @@ func usedByAnother(users []int64, own int64) bool {
 	return false
 }
 
+// admits reports whether the path may be commissioned under a secret's handle.
+// Under X.509 a certificate stands in for the secret, and the handle is 0.
+func (p *path) admits(handle uint32) bool {
+	if handle == 0 {
+		return p.owner.CertificateName != ""
+	}
+	return int64(handle) == p.SecretHandle
+}
+
 func (b *batch) identify(p *path, c *record.Change, at time.Time) bool {
-	if c.Master == nil || usedByAnother(b.devices[c.Master.DeviceID], p.owner.ID) {
+	if c.Master == nil || !p.admits(c.Handle) || usedByAnother(b.devices[c.Master.DeviceID], p.owner.ID) {
 		return false
 	}
 	p.NewDeviceID, p.changed = c.Master.DeviceID[:], true
@@ -119,12 +129,8 @@ func (b *batch) commission(p *path, c *record.Change, at time.Time) bool {
 	if m == nil || m.Handle == 0 || len(m.Key) > maxSecret {
 		return false
 	}
-	// Under X.509 a certificate stands in for the secret, and the handle starts as 0.
-	entitled := c.Handle != 0 && int64(c.Handle) == p.SecretHandle || c.Handle == 0 && p.owner.CertificateName != ""
-	if !entitled || usedByAnother(b.handles[m.Handle], p.ID) || !b.identify(p, c, at) {
-		return false
-	}
-	if k.master != nil && k.master.Handle == m.Handle {
+	inService := k.master != nil && k.master.Handle == m.Handle
+	if inService || usedByAnother(b.handles[m.Handle], p.ID) || !b.identify(p, c, at) {
 		return false
 	}
 	k.setMasters(m, k.master)
@@ -159,6 +165,9 @@ func repeats(latest **time.Time, at time.Time) bool {
 }
 
 func (b *batch) claim(p *path, c *record.Change, at time.Time) bool {
+	if record.NodeOf(c.Epoch) != b.node {
+		return false
+	}
 	if c.Key != nil {
 		k := b.keyring(p)
 		if !k.confirm(c.Key.ID) {
@@ -167,7 +176,7 @@ func (b *batch) claim(p *path, c *record.Change, at time.Time) bool {
 		k.session.Hash = c.Key.Hash
 	}
 	p.revise()
-	if repeats(&p.ClaimedAt, at) && p.Epoch == c.Epoch && b.held.has(p.NodeID) {
+	if repeats(&p.ClaimedAt, at) && p.Epoch == c.Epoch {
 		return true
 	}
 	p.NodeID, p.Epoch = b.node, c.Epoch

@@ -45,10 +45,11 @@ func TestCommissioningRefusals(t *testing.T) {
 	takenHandle.Handle, takenDevice.DeviceID = working.master.Handle, working.master.DeviceID
 	c.expect(record.Refused,
 		commission(l, stale.Handle, l.newMaster()),
+		l.change(record.Change{Op: record.Contact, Handle: stale.Handle}),
 		commission(l, 0, l.newMaster()),
 		commission(l, secret.Handle, takenHandle),
 		commission(l, secret.Handle, takenDevice),
-		l.change(record.Change{Op: record.Identify, Master: takenDevice}),
+		l.change(record.Change{Op: record.Identify, Handle: secret.Handle, Master: takenDevice}),
 		l.change(record.Change{Op: record.Offer, Key: working.key}),
 		l.change(record.Change{Op: record.Claim, Key: working.key}),
 		l.change(record.Change{Op: record.Establish}),
@@ -149,6 +150,7 @@ func TestDualPaths(t *testing.T) {
 
 	// The two paths end on different nodes.
 	b := c.another("b")
+	alternative.c = b
 	b.apply(alternative.claim())
 	b.apply(alternative.fail())
 	c.expectLog("path_fault all_paths_lost")

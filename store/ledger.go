@@ -10,8 +10,9 @@ import (
 // A ledger derives points, alarms and site state from events. It holds just the
 // rows that one batch of events can touch, and does no I/O.
 type ledger struct {
-	sites  map[int64]*siteTally
-	points map[subject]*point
+	sites map[int64]*siteTally
+	// points are by transmitter.
+	points map[int64]map[alarm.Hold]*point
 	alarms map[int64]*entry
 	// open has those of alarms that are not closed.
 	open      map[subject]*entry
@@ -86,7 +87,7 @@ func (s *siteTally) state() alarm.SiteState {
 
 func newLedger(lastAlarm int64) *ledger {
 	return &ledger{
-		sites: map[int64]*siteTally{}, points: map[subject]*point{},
+		sites: map[int64]*siteTally{}, points: map[int64]map[alarm.Hold]*point{},
 		alarms: map[int64]*entry{}, open: map[subject]*entry{}, lastAlarm: lastAlarm,
 	}
 }
@@ -115,11 +116,10 @@ func (l *ledger) apply(e *alarm.Event) {
 		l.handle(e)
 	case !changesState(e):
 	case e.Restore:
-		l.clearPoint(site, e)
-		l.restoreAlarm(e)
+		l.restore(site, e)
 	default:
-		l.setPoint(site, e)
-		if e.Condition.Alarming() && !e.Test {
+		held := l.setPoint(site, e)
+		if e.Condition.Alarming() && !e.Test && (!held || !e.StillPresent()) {
 			l.raiseAlarm(e)
 		}
 	}
@@ -128,18 +128,37 @@ func (l *ledger) apply(e *alarm.Event) {
 	}
 }
 
-func (l *ledger) setPoint(site *siteTally, e *alarm.Event) {
+// point returns a point of the ledger, which it adds if there is none.
+func (l *ledger) point(key subject) *point {
+	if l.points[key.transmitter] == nil {
+		l.points[key.transmitter] = map[alarm.Hold]*point{}
+	}
+	points, hold := l.points[key.transmitter], alarm.Hold{Condition: key.condition, Point: key.name}
+	if points[hold] == nil {
+		points[hold] = &point{}
+	}
+	return points[hold]
+}
+
+// holds returns the active points of a transmitter.
+func (l *ledger) holds(transmitter int64) (holds []alarm.Hold) {
+	for hold, p := range l.points[transmitter] {
+		if p.active {
+			holds = append(holds, hold)
+		}
+	}
+	return holds
+}
+
+// setPoint reports whether the site's state had the point already.
+func (l *ledger) setPoint(site *siteTally, e *alarm.Event) (held bool) {
 	if e.Point == "" {
-		return
+		return false
 	}
-	p := l.points[pointOf(e)]
-	if p == nil {
-		p = &point{}
-		l.points[pointOf(e)] = p
-	}
+	p := l.point(pointOf(e))
 	hidden := e.Test && e.Condition.Alarming()
 	if p.active && (!p.Test || hidden) {
-		return
+		return !p.Test
 	}
 	p.Point = db.Point{
 		TransmitterID: e.TransmitterID, Condition: string(e.Condition), Point: e.Point,
@@ -149,15 +168,21 @@ func (l *ledger) setPoint(site *siteTally, e *alarm.Event) {
 	if !hidden {
 		site.points.add(e.Condition, 1)
 	}
+	return false
 }
 
-func (l *ledger) clearPoint(site *siteTally, e *alarm.Event) {
-	p := l.points[pointOf(e)]
-	if p == nil || !p.active {
-		return
+func (l *ledger) restore(site *siteTally, e *alarm.Event) {
+	for _, hold := range e.Ends(l.holds(e.TransmitterID)) {
+		key := subject{e.TransmitterID, hold.Condition, hold.Point}
+		p := l.point(key)
+		if p.active = false; !p.Test {
+			site.points.add(hold.Condition, -1)
+		}
+		l.restoreAlarm(key, e)
 	}
-	p.active = false
-	if !p.Test {
-		site.points.add(e.Condition, -1)
+	if fault, ok := solePathFault(e); ok && l.open[fault] != nil {
+		l.open[fault].link(e)
 	}
+	// An event names one alarm, and that is its own if it has one.
+	l.restoreAlarm(alarmOf(e), e)
 }

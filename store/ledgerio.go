@@ -27,8 +27,11 @@ func subjectColumns(subjects []subject) db.PointsByKeyParams {
 
 // loadLedger reads all that the events can touch, in at most one query of each kind.
 func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, error) {
-	sites, handled := set[int64]{}, set[int64]{}
-	points, open := set[subject]{}, set[subject]{}
+	l := newLedger(t.head.LastAlarm)
+	if err := t.loadPoints(ctx, l, events); err != nil {
+		return nil, err
+	}
+	sites, handled, open := set[int64]{}, set[int64]{}, set[subject]{}
 	var pathOnset *alarm.Event
 	for i := range events {
 		e := &events[i]
@@ -36,24 +39,13 @@ func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, err
 		if e.Kind == alarm.Handling {
 			handled.add(e.AlarmID)
 		}
-		if !changesState(e) {
-			continue
-		}
-		if e.Point != "" {
-			points.add(pointOf(e))
-		}
-		if e.Condition.Alarming() {
-			open.add(alarmOf(e))
-		}
-		if fault, ok := solePathFault(e); ok {
-			open.add(fault)
-		}
-		if pathOnset == nil && !e.Restore && isPathCondition(e.Condition) {
-			pathOnset = e
+		if changesState(e) {
+			l.alarmsTouchedBy(e, open)
+			if pathOnset == nil && !e.Restore && isPathCondition(e.Condition) {
+				pathOnset = e
+			}
 		}
 	}
-
-	l := newLedger(t.head.LastAlarm)
 	if err := t.loadOpenAlarms(ctx, l, open.list()); err != nil {
 		return nil, err
 	}
@@ -70,10 +62,26 @@ func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, err
 			return nil, err
 		}
 	}
-	if err := t.loadPoints(ctx, l, points.list()); err != nil {
-		return nil, err
-	}
 	return l, t.loadSites(ctx, l, sites.list())
+}
+
+// alarmsTouchedBy adds the subjects of the alarms that e may open, join or restore.
+func (l *ledger) alarmsTouchedBy(e *alarm.Event, subjects set[subject]) {
+	if e.Condition.Alarming() {
+		subjects.add(alarmOf(e))
+	}
+	if fault, ok := solePathFault(e); ok {
+		subjects.add(fault)
+	}
+	if !e.Restore {
+		return
+	}
+	// What a restore ends depends on what else holds by then, so each is asked alone.
+	for hold := range l.points[e.TransmitterID] {
+		if hold.Condition.Alarming() && len(e.Ends([]alarm.Hold{hold})) > 0 {
+			subjects.add(subject{e.TransmitterID, hold.Condition, hold.Point})
+		}
+	}
 }
 
 func (t *tx) loadOpenAlarms(ctx context.Context, l *ledger, subjects []subject) error {
@@ -119,15 +127,35 @@ func (t *tx) loadIncidentCandidates(ctx context.Context, l *ledger, onset *alarm
 	return err
 }
 
-func (t *tx) loadPoints(ctx context.Context, l *ledger, subjects []subject) error {
-	if len(subjects) == 0 {
+// loadPoints reads each onset's own point, and for a panel's restore all of its
+// transmitter's, since that may end others.
+func (t *tx) loadPoints(ctx context.Context, l *ledger, events []alarm.Event) error {
+	whole, single := set[int64]{}, set[subject]{}
+	for i := range events {
+		switch e := &events[i]; {
+		case !changesState(e) || e.Point == "":
+		case e.Restore && e.Kind == alarm.Signal:
+			whole.add(e.TransmitterID)
+		default:
+			single.add(pointOf(e))
+		}
+	}
+	maps.DeleteFunc(single, func(s subject, _ struct{}) bool { return whole.has(s.transmitter) })
+	enter := func(rows []db.Point, err error) error {
+		for _, row := range rows {
+			*l.point(subject{row.TransmitterID, alarm.Condition(row.Condition), row.Point}) = point{Point: row, stored: true, active: true}
+		}
+		return err
+	}
+	if len(whole) > 0 {
+		if err := enter(t.q.PointsOfTransmitters(ctx, whole.list())); err != nil {
+			return err
+		}
+	}
+	if len(single) == 0 {
 		return nil
 	}
-	rows, err := t.q.PointsByKey(ctx, subjectColumns(subjects))
-	for _, row := range rows {
-		l.points[subject{row.TransmitterID, alarm.Condition(row.Condition), row.Point}] = &point{Point: row, stored: true, active: true}
-	}
-	return err
+	return enter(t.q.PointsByKey(ctx, subjectColumns(single.list())))
 }
 
 func (t *tx) loadSites(ctx context.Context, l *ledger, ids []int64) error {
@@ -160,13 +188,15 @@ func (t *tx) saveLedger(ctx context.Context, l *ledger) error {
 }
 
 func (t *tx) savePoints(ctx context.Context, l *ledger) error {
-	var set []*db.Point
+	var raised []*db.Point
 	var cleared []subject
-	for key, p := range l.points {
-		if p.active && p.changed {
-			set = append(set, &p.Point)
-		} else if !p.active && p.stored {
-			cleared = append(cleared, key)
+	for transmitter, points := range l.points {
+		for hold, p := range points {
+			if p.active && p.changed {
+				raised = append(raised, &p.Point)
+			} else if !p.active && p.stored {
+				cleared = append(cleared, subject{transmitter, hold.Condition, hold.Point})
+			}
 		}
 	}
 	if len(cleared) > 0 {
@@ -174,10 +204,10 @@ func (t *tx) savePoints(ctx context.Context, l *ledger) error {
 			return err
 		}
 	}
-	if len(set) == 0 {
+	if len(raised) == 0 {
 		return nil
 	}
-	return t.q.SavePoints(ctx, pointColumns(set))
+	return t.q.SavePoints(ctx, pointColumns(raised))
 }
 
 func (t *tx) saveAlarms(ctx context.Context, l *ledger) error {

@@ -69,10 +69,12 @@ func TestASilentNodeIsAdoptedAndFenced(t *testing.T) {
 		_, err := a.node.Commit(t.Context(), []record.Change{change})
 		same(t, "a commit by the adopted node", err, record.ErrFenced)
 	}
+	queued := *l
+	stale := queued.claim()
 	if lease := a.beat(); lease.Node == dead || len(lease.Adopted) != 0 {
 		t.Fatalf("the lease after waking: %+v", lease)
 	}
-	a.expect(record.Refused, l.fail())
+	a.expect(record.Refused, l.fail(), stale)
 	b.apply(l.fail())
 	b.expectLog("-system_fault path_fault all_paths_lost")
 	b.expectNodes("a/running b/running*")

@@ -19,6 +19,9 @@ FROM (
 ON CONFLICT (site_id) DO UPDATE SET
     active = excluded.active, awaiting = excluded.awaiting, points = excluded.points, alarms = excluded.alarms;
 
+-- name: PointsOfTransmitters :many
+SELECT * FROM points WHERE transmitter_id = ANY(@ids::bigint[]);
+
 -- name: PointsByKey :many
 SELECT r.* FROM (
     SELECT unnest(@transmitter_ids::bigint[]) AS transmitter_id, unnest(@conditions::text[]) AS condition,

@@ -261,6 +261,38 @@ func (q *Queries) PointsByKey(ctx context.Context, arg PointsByKeyParams) ([]Poi
 	return items, nil
 }
 
+const pointsOfTransmitters = `-- name: PointsOfTransmitters :many
+SELECT transmitter_id, condition, point, site_id, event_id, since, test FROM points WHERE transmitter_id = ANY($1::bigint[])
+`
+
+func (q *Queries) PointsOfTransmitters(ctx context.Context, ids []int64) ([]Point, error) {
+	rows, err := q.db.Query(ctx, pointsOfTransmitters, ids)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []Point
+	for rows.Next() {
+		var i Point
+		if err := rows.Scan(
+			&i.TransmitterID,
+			&i.Condition,
+			&i.Point,
+			&i.SiteID,
+			&i.EventID,
+			&i.Since,
+			&i.Test,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const saveAlarms = `-- name: SaveAlarms :exec
 INSERT INTO alarms (
     id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area,

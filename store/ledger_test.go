@@ -1,0 +1,62 @@
+package store
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/record"
+	"github.com/tocsin-arc/tocsin/internal/view"
+)
+
+// Site state is kept by counting. Whatever happens, and however it falls into
+// batches, it must be what the points and alarms say when they are counted afresh.
+func TestSiteStateNeverDrifts(t *testing.T) {
+	c := newCentre(t)
+	ctx := t.Context()
+	random := rand.New(rand.NewPCG(1, 2))
+	primary, alternative := c.dual()
+	lines := append(c.panels(primary.site, 2), primary, alternative, c.single())
+	conditions := []alarm.Condition{alarm.Fire, alarm.Tamper, alarm.Mains, alarm.Armed}
+	zones := []string{"", "1", "2"}
+
+	for range 150 {
+		var changes []record.Change
+		for range random.IntN(8) {
+			l, condition, zone := lines[random.IntN(len(lines))], conditions[random.IntN(len(conditions))], zones[random.IntN(len(zones))]
+			changes = append(changes, []func() record.Change{
+				func() record.Change { return l.deliver(onset(condition, zone)) },
+				func() record.Change { return l.deliver(restore(condition, zone)) },
+				func() record.Change { return l.deliver(restore(condition, zone), onset(condition, zone)) },
+				func() record.Change { return l.change(record.Change{Op: record.Substitute}) },
+				l.fail, l.claim,
+			}[random.IntN(6)]())
+		}
+		c.apply(changes...)
+		queue := c.alarms(view.AlarmQuery{})
+		switch act := random.IntN(10); {
+		case act == 0:
+			c.ok(c.StartTestMode(ctx, primary.site, c.now().Add(time.Minute), dayShift))
+		case act == 1:
+			c.pass(time.Minute)
+			c.ok(c.endExpiredTests(ctx))
+		case act == 2:
+			c.ok(c.AcknowledgeSite(ctx, primary.site, alarm.Tamper.Bit()|alarm.PathFault.Bit(), "PLC"))
+		case len(queue) > 0:
+			a := queue[random.IntN(len(queue))]
+			c.close(a, view.Closing{Outcome: "other", Clear: a.Condition == alarm.Fire})
+		}
+
+		names := convert(alarm.Conditions(), func(c alarm.Condition) string { return string(c) })
+		same(t, "tallies that differ from a count", c.count(`
+			SELECT count(*) FROM sites s LEFT JOIN site_states t ON t.site_id = s.id, unnest($1::text[]) WITH ORDINALITY c (name, i)
+			WHERE coalesce(t.points[i], 0) <> (SELECT count(*) FROM points p WHERE p.site_id = s.id AND p.condition = c.name AND NOT p.test)
+			OR coalesce(t.alarms[i], 0) <> (SELECT count(*) FROM alarms a WHERE a.site_id = s.id AND a.condition = c.name AND a.state = 'new')`,
+			names), 0)
+		same(t, "failed paths, less their points and less their open outages", c.count(`
+			SELECT abs(count(*) - (SELECT count(*) FROM points WHERE condition = 'path_fault'))
+				+ abs(count(*) - (SELECT count(*) FROM outages WHERE ended IS NULL AND path <> ''))
+			FROM paths WHERE state = 'failed'`), 0)
+	}
+}
