@@ -7,14 +7,15 @@ import (
 
 // logFlags shape the log, which goes to standard error.
 type logFlags struct {
-	LogLevel  string `group:"Log" enum:"debug,info,warn,error" default:"info" help:"The least that is logged: ${enum}."`
-	LogFormat string `group:"Log" enum:"text,json" default:"text" help:"The form of its lines: ${enum}."`
+	LogLevel  *slog.Level `group:"Log" placeholder:"LEVEL" help:"The least that is logged: debug, info, warn or error (default: info, and warn in the demo)."`
+	LogFormat string      `group:"Log" placeholder:"FORMAT" enum:"text,json" default:"text" help:"text or json (default: ${default})."`
 }
 
 func (f *logFlags) logger() *slog.Logger {
-	var level slog.Level
-	_ = level.UnmarshalText([]byte(f.LogLevel)) // The parser has checked it.
-	options := &slog.HandlerOptions{Level: level}
+	options := &slog.HandlerOptions{}
+	if f.LogLevel != nil {
+		options.Level = *f.LogLevel
+	}
 	if f.LogFormat == "json" {
 		return slog.New(slog.NewJSONHandler(os.Stderr, options))
 	}

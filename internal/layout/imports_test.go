@@ -24,15 +24,16 @@ var mayImport = map[string][]string{
 	"sql":           {},
 	"alarm":         {"internal/wire", "internal/paneltext"},
 	// The rest of internal is what the parts share, and so can import none of them.
-	"internal":      {"alarm"},
-	"commissioning": {"alarm", "internal"},
-	"rct":           {"alarm", "internal"},
-	"spt":           {"alarm", "internal", "commissioning"},
-	"store":         {"alarm", "internal", "sql"},
-	"bridge":        {"alarm", "internal"},
-	"api":           {"alarm", "internal", "commissioning", "store", "bridge"},
-	"internal/demo": {"alarm", "internal", "commissioning", "spt"},
-	"cmd":           {""},
+	"internal":       {"alarm"},
+	"commissioning":  {"alarm", "internal"},
+	"rct":            {"alarm", "internal"},
+	"spt":            {"alarm", "internal", "commissioning"},
+	"store":          {"alarm", "internal", "sql"},
+	"bridge":         {"alarm", "internal"},
+	"api":            {"alarm", "internal", "commissioning", "store", "bridge"},
+	"internal/demo":  {"alarm", "internal", "commissioning", "spt"},
+	"internal/enrol": {"alarm", "internal", "spt"},
+	"cmd":            {""},
 }
 
 // forTests are the packages that no shipped code may import.
@@ -42,11 +43,12 @@ func forTests(folder string) bool {
 
 // onlyIn confines packages to the folders that wrap them.
 var onlyIn = map[string][]string{
-	"database/sql":           {"store"},
-	"github.com/jackc/pgx":   {"store"},
-	"github.com/pion/dtls":   {"commissioning"},
-	module + "internal/demo": {"cmd"},
-	"C":                      {},
+	"database/sql":            {"store"},
+	"github.com/jackc/pgx":    {"store"},
+	"github.com/pion/dtls":    {"commissioning"},
+	module + "internal/demo":  {"cmd"},
+	module + "internal/enrol": {"cmd", "internal/demo"},
+	"C":                       {},
 }
 
 // within reports whether name is one of the folders, or below one.

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"os"
+
+	"github.com/tocsin-arc/tocsin/internal/client"
+	"github.com/tocsin-arc/tocsin/internal/demo"
+)
+
+type demoCommand struct{ serveFlags }
+
+func (*demoCommand) Help() string {
+	return `It takes the flags of serve. Without --data or --database-url, its data is removed when it ends.
+
+Examples:
+
+	tocsin demo
+	tocsin demo --data demo-data --http 127.0.0.1:8081`
+}
+
+func (c *demoCommand) Run(ctx context.Context) (err error) {
+	if c.Data == "" && c.DatabaseURL == "" {
+		if c.Data, err = os.MkdirTemp("", "tocsin-demo-"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(c.Data)
+	}
+	c.LogLevel = cmp.Or(c.LogLevel, new(slog.LevelWarn))
+	token := cmp.Or(os.Getenv(adminTokenVariable), rand.Text())
+	return c.runNode(ctx, token, func(ctx context.Context, n *node) error {
+		// Calling within the process needs no trust in the node's certificate.
+		caller := &http.Request{RemoteAddr: "127.0.0.1:0", Header: http.Header{"Authorization": {"Bearer " + token}}}
+		return demo.Demo{
+			API: client.Within(n.api, caller), Receiver: fromHere(n.receiver.Addr()).String(), Console: n.url, Out: os.Stdout,
+		}.Run(ctx)
+	})
+}
+
+// fromHere returns the address at which this machine reaches one of its own sockets.
+func fromHere(bound netip.AddrPort) netip.AddrPort {
+	if bound.Addr().IsUnspecified() {
+		return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), bound.Port())
+	}
+	return bound
+}
