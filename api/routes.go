@@ -14,4 +14,5 @@ func (s *Server) routes() {
 	s.tokenRoutes()
 	s.transmitterRoutes()
 	s.userRoutes()
+	s.x509Routes()
 }

@@ -136,6 +136,10 @@ func (s *Store) ReplaceHardware(ctx context.Context, id int64) (view.Transmitter
 			return conflict("a DC-09 panel is known by its account and key alone: change its key instead")
 		}
 		Describe(ctx, "", "account %s", row.Account)
+		// Or the old hardware could commission itself again with its certificate.
+		if err := t.q.SetCertificateName(ctx, db.SetCertificateNameParams{ID: id}); err != nil {
+			return err
+		}
 		return t.resetPaths(ctx, id)
 	})
 	if err != nil {

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-arc/tocsin/api"
+	"github.com/tocsin-arc/tocsin/commissioning"
 	"github.com/tocsin-arc/tocsin/rct"
 	"github.com/tocsin-arc/tocsin/store"
 )
@@ -84,9 +85,11 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 	if slices.ContainsFunc(f.Ciphers, func(name string) bool { return strings.EqualFold(name, "none") }) {
 		n.log.Warn("--ciphers allows sessions without encryption, which is for debugging only")
 	}
+	certificates := &commissioning.X509Server{Address: f.X509, Store: n.store, Receiver: n.receiver, Logger: n.log}
 	n.log.Info("serving", "version", version(), "node", n.name, "rct", n.receiver.Addr(), "http", n.url)
 	return n.run(ctx,
 		func(ctx context.Context) error { return n.api.Serve(ctx, web.Listener, web.tls) },
+		func(ctx context.Context) error { certificates.Run(ctx); return nil },
 		func(ctx context.Context) error { return beside(ctx, n) },
 	)
 }

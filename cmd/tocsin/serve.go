@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"os"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 type serveFlags struct {
 	RCT     string `group:"Addresses" name:"rct" placeholder:"ADDR" default:"127.0.0.1:5136" help:"UDP address for TS 50136-9 transmitters. Without a host, as :5136, it is on every interface (default: ${default})."`
 	DC09    string `group:"Addresses" name:"dc09" env:"TOCSIN_DC09" placeholder:"ADDR" help:"TCP and UDP address for SIA DC-09 panels (default: none)."`
+	X509    string `group:"Addresses" name:"x509" env:"TOCSIN_X509" placeholder:"ADDR" default:"127.0.0.1:5137" help:"UDP address for commissioning by certificate. It is closed until a manufacturer's CA is added (default: ${default})."`
 	HTTP    string `group:"Addresses" name:"http" placeholder:"ADDR" default:"127.0.0.1:8080" help:"Address of the console and the API (default: ${default})."`
 	TLSCert string `group:"Addresses" name:"tls-cert" placeholder:"FILE" and:"tls" help:"Serve HTTPS with this PEM certificate chain. It is read again when it changes."`
 	TLSKey  string `group:"Addresses" name:"tls-key" placeholder:"FILE" and:"tls" help:"The certificate's PEM key."`
@@ -40,6 +42,9 @@ func (f *serveFlags) check() error {
 		return fmt.Errorf("--retention-days is %d: give 1 to %d", f.RetentionDays, century)
 	case f.EscalateAfter < 0:
 		return errors.New("--escalate-after is negative: give a time such as 90s")
+	}
+	if _, err := net.ResolveUDPAddr("udp", f.X509); err != nil || f.X509 == "" {
+		return fmt.Errorf("--x509 %q is no address: give host:port, or :port for every interface", f.X509)
 	}
 	return f.receiverConfig(nil).Validate()
 }

@@ -45,7 +45,7 @@ func forTests(folder string) bool {
 var onlyIn = map[string][]string{
 	"database/sql":            {"store"},
 	"github.com/jackc/pgx":    {"store"},
-	"github.com/pion/dtls":    {"commissioning"},
+	"github.com/pion/dtls":    {"internal/dtls"},
 	module + "internal/demo":  {"cmd"},
 	module + "internal/enrol": {"cmd", "internal/demo"},
 	"C":                       {},

@@ -34,6 +34,8 @@ type Request struct {
 	// Validity counts from From, or from now if From is zero.
 	Validity time.Duration
 	From     time.Time
+	// Key is a new P-256 key if it is nil.
+	Key crypto.Signer
 }
 
 // NewCA makes a self-signed CA with a new P-256 key.
@@ -41,18 +43,18 @@ func NewCA(name string, validity time.Duration) (Identity, error) {
 	template := Request{Name: name, Validity: validity}.template()
 	template.IsCA, template.MaxPathLenZero = true, true
 	template.KeyUsage, template.ExtKeyUsage = x509.KeyUsageCertSign|x509.KeyUsageCRLSign, nil
-	return create(template, nil)
+	return create(template, nil, nil)
 }
 
 // SelfSigned makes a certificate for peers that know it by its fingerprint.
-func SelfSigned(r Request) (Identity, error) { return create(r.template(), nil) }
+func SelfSigned(r Request) (Identity, error) { return create(r.template(), r.Key, nil) }
 
-// Issue makes a certificate with a new P-256 key, signed by the CA id.
+// Issue makes a certificate signed by the CA id.
 func (id Identity) Issue(r Request) (Identity, error) {
 	if !id.Certificate.IsCA {
 		return Identity{}, errors.New("the signing certificate is not a CA's")
 	}
-	return create(r.template(), &id)
+	return create(r.template(), r.Key, &id)
 }
 
 // TLS returns the identity as TLS and DTLS take it.
@@ -98,13 +100,14 @@ func (r Request) template() *x509.Certificate {
 	return c
 }
 
-func create(template *x509.Certificate, issuer *Identity) (Identity, error) {
+func create(template *x509.Certificate, key crypto.Signer, issuer *Identity) (_ Identity, err error) {
 	if template.Subject.CommonName == "" {
 		return Identity{}, errors.New("a certificate needs a name")
 	}
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return Identity{}, err
+	if key == nil {
+		if key, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader); err != nil {
+			return Identity{}, err
+		}
 	}
 	if issuer == nil {
 		issuer = &Identity{template, key}

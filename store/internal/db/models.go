@@ -49,6 +49,13 @@ type Audit struct {
 	Detail  string
 }
 
+type Authority struct {
+	ID          int64
+	Domain      string
+	Certificate []byte
+	AddedAt     time.Time
+}
+
 type Command struct {
 	ID            int64
 	TransmitterID int64
