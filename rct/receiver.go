@@ -10,14 +10,12 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/udp"
-	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
 
 const (
@@ -47,6 +45,7 @@ type Store interface {
 // socket is a udp.Conn, or its twin in memory.
 type socket interface {
 	Read(batch []udp.Packet) (int, error)
+	ReadNow(batch []udp.Packet) (int, error)
 	Write(batch []udp.Packet) error
 	Addr() netip.AddrPort
 	Close() error
@@ -191,25 +190,6 @@ func (r *Receiver) leave() {
 		call()
 	}
 	out.reset()
-}
-
-func (r *Receiver) read() {
-	var out outbox
-	batch := udp.NewBatch(ts50136.MaxDatagram + 1)
-	for {
-		n, err := r.socket.Read(batch)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		e := r.enter(&out)
-		if err != nil {
-			e.drop(socketError, netip.AddrPort{})
-		}
-		for _, packet := range batch[:n] {
-			e.receive(packet)
-		}
-		r.leave()
-	}
 }
 
 func (r *Receiver) tick(out *outbox) {

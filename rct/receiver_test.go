@@ -37,6 +37,8 @@ func (p *pipe) Read(batch []udp.Packet) (int, error) {
 	}
 }
 
+func (p *pipe) ReadNow([]udp.Packet) (int, error) { return 0, nil }
+
 func (p *pipe) Write(batch []udp.Packet) error {
 	for _, packet := range batch {
 		p.out <- slices.Clone(packet.Data)

@@ -16,9 +16,11 @@ import (
 // commands are listed by --help in this order. Each has a Run method, which may
 // take the context that ends with the first interrupt.
 type commands struct {
-	Demo    demoCommand    `cmd:"" help:"Run a receiver with made-up sites, whose transmitters raise alarms."`
-	Serve   serveCommand   `cmd:"" help:"Run the receiver."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Demo      demoCommand      `cmd:"" help:"Run a receiver with made-up sites, whose transmitters raise alarms."`
+	Serve     serveCommand     `cmd:"" help:"Run the receiver."`
+	Bench     benchCommand     `cmd:"" help:"Measure a receiver on this machine."`
+	BenchEcho benchEchoCommand `cmd:"" hidden:""`
+	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
 
 func main() {

@@ -33,6 +33,7 @@ var mayImport = map[string][]string{
 	"api":            {"alarm", "internal", "commissioning", "store", "bridge"},
 	"internal/demo":  {"alarm", "internal", "commissioning", "spt"},
 	"internal/enrol": {"alarm", "internal", "spt"},
+	"internal/bench": {"alarm", "internal", "spt", "store"},
 	"cmd":            {""},
 }
 
@@ -44,7 +45,8 @@ func forTests(folder string) bool {
 // onlyIn confines packages to the folders that wrap them.
 var onlyIn = map[string][]string{
 	"database/sql":            {"store"},
-	"github.com/jackc/pgx":    {"store"},
+	"github.com/jackc/pgx":    {"store", "internal/bench"},
+	module + "internal/bench": {"cmd"},
 	"github.com/pion/dtls":    {"internal/dtls"},
 	module + "internal/demo":  {"cmd"},
 	module + "internal/enrol": {"cmd", "internal/demo"},

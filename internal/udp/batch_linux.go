@@ -31,6 +31,7 @@ type vector struct {
 
 	trap  uintptr
 	count int
+	hurry bool
 	moved int
 	errno syscall.Errno
 	// call is the method value v.syscall, made once because making it allocates.
@@ -65,13 +66,13 @@ func (c *Conn) prepare() (err error) {
 	return errors.Join(err, os.NewSyscallError("setsockopt", optionErr))
 }
 
-// syscall reports false if the socket is not ready.
+// syscall reports false to be called again when the socket is ready.
 func (v *vector) syscall(fd uintptr) bool {
 	for {
 		n, _, errno := unix.Syscall6(v.trap, fd, uintptr(unsafe.Pointer(&v.headers[0])), uintptr(v.count), 0, 0, 0)
 		if errno != unix.EINTR {
 			v.moved, v.errno = int(n), errno
-			return errno != unix.EAGAIN
+			return errno != unix.EAGAIN || v.hurry
 		}
 	}
 }
@@ -88,14 +89,23 @@ func (v *vector) set(i int, data []byte, remoteLen uint32, localLen int) {
 }
 
 // Read waits for datagrams, stores them in the first packets and returns how many.
-func (c *Conn) Read(batch []Packet) (int, error) {
+func (c *Conn) Read(batch []Packet) (int, error) { return c.read(batch, true) }
+
+// ReadNow is Read, but returns 0 if no datagram is waiting.
+func (c *Conn) ReadNow(batch []Packet) (int, error) { return c.read(batch, false) }
+
+func (c *Conn) read(batch []Packet, wait bool) (int, error) {
 	v := &c.in
+	v.hurry = !wait
 	v.count = min(len(batch), BatchSize)
 	for i, p := range batch[:v.count] {
 		v.set(i, p.Data[:cap(p.Data)], unix.SizeofSockaddrInet6, int(unsafe.Sizeof(pktinfo{})))
 	}
 	if err := c.raw.Read(v.call); err != nil {
 		return 0, err
+	}
+	if v.errno == unix.EAGAIN {
+		return 0, nil
 	}
 	if v.errno != 0 {
 		return 0, os.NewSyscallError("recvmmsg", v.errno)

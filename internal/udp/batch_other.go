@@ -17,6 +17,9 @@ func (c *Conn) Read(batch []Packet) (int, error) {
 	return 1, nil
 }
 
+// ReadNow finds nothing, as there is no reading without waiting.
+func (c *Conn) ReadNow([]Packet) (int, error) { return 0, nil }
+
 // Write sends the packets and returns the last error. One that cannot be sent
 // does not hold up the others.
 func (c *Conn) Write(batch []Packet) (err error) {

@@ -8,6 +8,7 @@ package udp
 import (
 	"net"
 	"net/netip"
+	"time"
 )
 
 // BatchSize is the most packets that one system call moves.
@@ -72,6 +73,9 @@ func Listen(address string) (*Conn, error) {
 func (c *Conn) Addr() netip.AddrPort {
 	return unmap(c.socket.LocalAddr().(*net.UDPAddr).AddrPort())
 }
+
+// SetReadDeadline makes a Read fail with os.ErrDeadlineExceeded after a time.
+func (c *Conn) SetReadDeadline(t time.Time) error { return c.socket.SetReadDeadline(t) }
 
 // Close ends a read in progress with net.ErrClosed.
 func (c *Conn) Close() error { return c.socket.Close() }

@@ -90,6 +90,17 @@ func TestLongDatagramIsCut(t *testing.T) {
 	}
 }
 
+func TestReadNowDoesNotWait(t *testing.T) {
+	c, batch := listen(t, "127.0.0.1:0"), NewBatch(4)
+	if n, err := c.ReadNow(batch); n != 0 || err != nil {
+		t.Fatalf("read %d: %v", n, err)
+	}
+	write(t, c, Packet{Data: []byte("poll"), Remote: c.Addr()})
+	if got := readOne(t, c, 4); string(got.Data) != "poll" {
+		t.Errorf("got %q", got.Data)
+	}
+}
+
 func TestCloseEndsRead(t *testing.T) {
 	c := listen(t, "127.0.0.1:0")
 	go c.Close()

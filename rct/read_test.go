@@ -1,0 +1,83 @@
+package rct
+
+import (
+	"net"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/tocsin-arc/tocsin/internal/udp"
+	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
+)
+
+// A crowd is a socket in which many datagrams wait. Each came from the port
+// that is its place in the queue.
+type crowd struct {
+	datagrams [][]byte
+	taken     int
+	answered  []int
+	onRead    func()
+}
+
+func (c *crowd) Read(batch []udp.Packet) (int, error) {
+	if c.taken == len(c.datagrams) {
+		return 0, net.ErrClosed
+	}
+	return c.ReadNow(batch)
+}
+
+func (c *crowd) ReadNow(batch []udp.Packet) (int, error) {
+	c.onRead()
+	n := min(len(batch), len(c.datagrams)-c.taken)
+	for i := range n {
+		batch[i] = udp.Packet{Data: c.datagrams[c.taken], Remote: netip.AddrPortFrom(premises.Addr(), uint16(c.taken))}
+		c.taken++
+	}
+	return n, nil
+}
+
+func (c *crowd) Write(batch []udp.Packet) error {
+	for _, packet := range batch {
+		c.answered = append(c.answered, int(packet.Remote.Port()))
+	}
+	return nil
+}
+
+func (c *crowd) Addr() netip.AddrPort { return netip.AddrPort{} }
+func (c *crowd) Close() error         { return nil }
+
+func TestUnderOverloadAnAlarmGoesBeforePollsAndSetUps(t *testing.T) {
+	const waiting = 10_000
+	s := newScene(t)
+	s.play("transmitter SP6", "connect")
+	poll := s.make(step{}, ts50136.Message{ID: ts50136.MsgPoll})
+	s.play("transmitter SP6", "commission", "use master", "send version undelivered")
+	greeting := s.last
+	s.play("transmitter SP6", "connect", "send event FA01 undelivered")
+
+	socket := &crowd{}
+	for range waiting / 2 {
+		socket.datagrams = append(socket.datagrams, poll, greeting)
+	}
+	socket.datagrams = append(socket.datagrams, s.last)
+	e, before := s.nodes["a"].engine, -1
+	socket.onRead = func() {
+		if before < 0 && len(e.batch()) > 0 {
+			before = len(socket.answered)
+		}
+	}
+	r := &Receiver{socket: socket, engine: e, metrics: newMetrics(), started: time.Now()}
+	r.read()
+
+	if before < 0 || before > waiting/3 {
+		t.Errorf("%d of %d were served before the alarm behind them", before, waiting)
+	}
+	if len(socket.answered) != waiting {
+		t.Fatalf("%d of %d were answered", len(socket.answered), waiting)
+	}
+	for i, place := range socket.answered {
+		if place != i {
+			t.Fatalf("answer %d went to datagram %d", i, place)
+		}
+	}
+}
