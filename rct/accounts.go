@@ -12,6 +12,7 @@ import (
 type account struct {
 	number   string
 	settings record.DC09
+	from     netip.AddrPort
 }
 
 // Account returns the path and settings of a DC-09 account.

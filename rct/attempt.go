@@ -1,7 +1,6 @@
 package rct
 
 import (
-	"bytes"
 	"encoding/binary"
 	"time"
 
@@ -76,6 +75,9 @@ func (e *engine) step(p *path, under uint32, f *frame) (*attempt, reason) {
 	case a.owed:
 		return nil, awaitingCommit
 	}
+	if p.masterSet(under) != nil {
+		e.excuse(p)
+	}
 	if !e.room(setUp) {
 		return nil, overloaded
 	}
@@ -95,15 +97,9 @@ func (e *engine) greet(p *path, f *frame) reason {
 	result, data := anytime(f)
 	answer := e.response(f.ID, result, data)
 	answer.TX, answer.RX = p.challenge-1, f.TX+1
-	e.send(e.seal(e.greeter, nil, f.seal, &answer), f.route)
+	e.transmit(f.seal, &answer, f.route)
 	return accepted
 }
-
-// steadyPadding pads every frame alike, so that a repeated version request gets
-// the very same datagram although none was kept.
-type steadyPadding []byte
-
-func (s steadyPadding) Read(b []byte) (int, error) { return bytes.NewReader(s).Read(b) }
 
 // answer replies to an attempt's last request.
 func (e *engine) answer(a *attempt, f *frame, result ts50136.Result, data []byte) {

@@ -38,7 +38,8 @@ func (e *engine) underSecret(p *path, handle uint32, packet udp.Packet) reason {
 		e.commit(p, setUp, record.Change{Op: record.Contact, Handle: secret.Handle, From: packet.Remote}, nil)
 	}
 
-	f.seal.anonymous = true
+	// A repeat whose answer was a bare result is sealed anew.
+	f.seal.anonymous = a == nil || !a.introduced || isGreeting(&f)
 	a, why := e.step(p, secret.Handle, &f)
 	if a == nil {
 		return why

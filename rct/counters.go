@@ -1,6 +1,7 @@
 package rct
 
 import (
+	"bytes"
 	"math"
 
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
@@ -16,8 +17,16 @@ type counters struct {
 	sinceRequest uint8
 	// owed is set while the reply waits for a commit.
 	owed  bool
-	reply []byte
+	last  reply
 	route route
+}
+
+// A reply is kept whole only if it is more than a result, which is rare.
+type reply struct {
+	tx, rx   uint16
+	id       ts50136.MessageID
+	result   ts50136.Result
+	datagram *[]byte
 }
 
 // A place is where a frame stands in a conversation.
@@ -64,57 +73,29 @@ func (c *counters) advance(f *frame) {
 	c.lastTX, c.route = f.TX, f.route
 }
 
-// replyAgain answers a repeat where it came from, which moves no address.
-func (e *engine) replyAgain(c *counters, f *frame) reason {
-	if c.owed {
-		return awaitingCommit
-	}
-	e.stats.Repeats++
-	e.send(c.reply, f.route)
-	return accepted
-}
-
-// A seal is what protects a frame of ours.
-type seal struct {
-	handle uint32
-	key    ts50136.Key
-	hash   ts50136.Hash
-	// anonymous is set until commissioning has told the transmitter our Device ID.
-	anonymous bool
-}
-
-var noDeviceID ts50136.DeviceID
-
-func (e *engine) seal(codec *ts50136.Codec, dst []byte, s seal, f *ts50136.Frame) []byte {
-	sender := &e.deviceID
-	if s.anonymous {
-		sender = &noDeviceID
-	}
-	f.Handle = s.handle
-	dst, err := codec.Seal(dst, s.key, s.hash, sender, f)
-	if err != nil {
-		panic(err) // the key and hash opened a frame, and all that we send is short
-	}
-	return dst
-}
-
-// response builds the answer to a request. It is valid until the next one.
-func (e *engine) response(to ts50136.MessageID, result ts50136.Result, data []byte) ts50136.Frame {
-	e.scratch = append(append(e.scratch[:0], byte(result)), data...)
-	return ts50136.Frame{Header: ts50136.Header{ID: to.Response()}, Data: e.scratch}
-}
-
 // reply sends the next frame of a conversation, in answer to its last request.
 func (e *engine) reply(c *counters, s seal, f *ts50136.Frame) {
 	f.TX, f.RX = c.nextTX, c.lastTX+1
 	c.nextTX++
-	c.owed, c.reply = false, e.seal(e.codec, c.reply[:0], s, f)
-	e.send(c.reply, c.route)
+	datagram := e.transmit(s, f, c.route)
+	c.owed, c.last = false, reply{tx: f.TX, rx: f.RX, id: f.ID, result: ts50136.Result(f.Data[0])}
+	if len(f.Data) > 1 || f.HasCommand {
+		c.last.datagram = new(bytes.Clone(datagram))
+	}
 }
 
-// echo answers a request outside any conversation, with the TX that it expects.
-func (e *engine) echo(request *frame, result ts50136.Result) {
-	f := e.response(request.ID, result, nil)
-	f.TX, f.RX = request.RX, request.TX+1
-	e.send(e.seal(e.codec, nil, request.seal, &f), request.route)
+// replyAgain answers a repeat where it came from, which moves no address.
+func (e *engine) replyAgain(c *counters, request *frame) reason {
+	if c.owed {
+		return awaitingCommit
+	}
+	e.stats.Repeats++
+	if c.last.datagram != nil {
+		e.send(*c.last.datagram, request.route)
+		return accepted
+	}
+	f := e.response(c.last.id, c.last.result, nil)
+	f.TX, f.RX = c.last.tx, c.last.rx
+	e.transmit(request.seal, &f, request.route)
+	return accepted
 }

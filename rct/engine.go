@@ -1,6 +1,7 @@
 package rct
 
 import (
+	"encoding/binary"
 	"io"
 	"net/netip"
 	"time"
@@ -18,7 +19,7 @@ type engine struct {
 	deviceID [16]byte
 	random   io.Reader
 	codec    *ts50136.Codec
-	greeter  *ts50136.Codec
+	padding  padding
 	scratch  []byte
 
 	now  instant
@@ -48,7 +49,6 @@ type engine struct {
 func newEngine(policy policy, deviceID [16]byte, random io.Reader) *engine {
 	e := &engine{
 		policy:       policy,
-		codec:        ts50136.NewCodec(nil),
 		deviceID:     deviceID,
 		random:       random,
 		paths:        map[int64]*path{},
@@ -57,7 +57,7 @@ func newEngine(policy policy, deviceID [16]byte, random io.Reader) *engine {
 		hitches:      map[int64]record.Hitch{},
 		failingSince: never,
 	}
-	e.greeter = ts50136.NewCodec(steadyPadding(e.randomBytes(ts50136.SizeStep)))
+	e.codec, e.padding.secret = ts50136.NewCodec(&e.padding), binary.BigEndian.Uint64(e.randomBytes(8))
 	return e
 }
 
@@ -89,10 +89,11 @@ func (o *outbox) reset() {
 	o.packets, o.memory, o.calls = o.packets[:0], o.memory[:0], o.calls[:0]
 }
 
-func (e *engine) send(datagram []byte, to route) {
-	o, start := e.out, len(e.out.memory)
-	o.memory = append(o.memory, datagram...)
-	o.packets = append(o.packets, udp.Packet{Data: o.memory[start:], Remote: to.remote, Local: to.local})
+// add takes the outbox's memory with a datagram appended at start.
+func (o *outbox) add(memory []byte, start int, to route) []byte {
+	o.memory = memory
+	o.packets = append(o.packets, udp.Packet{Data: memory[start:], Remote: to.remote, Local: to.local})
+	return memory[start:]
 }
 
 // later is for what may block or call back, such as logging.

@@ -1,8 +1,10 @@
 package rct
 
 import (
+	"bytes"
 	"strings"
 
+	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
 )
 
@@ -35,9 +37,9 @@ func (e *engine) retire(p *path) {
 
 func (e *engine) learnCredentials(p *path, r *record.Path) {
 	e.reindex(p, func() {
-		p.secret, p.candidate, p.master, p.account = r.Secret, r.Candidate, r.Master, nil
+		p.secret, p.candidate, p.master = r.Secret, detach(r.Candidate), detach(r.Master)
 		if r.DC09 != nil {
-			p.account = &account{strings.ToUpper(r.Account), *r.DC09}
+			p.account = &account{strings.ToUpper(r.Account), *r.DC09, p.from()}
 		}
 	})
 	keep := func(stored *record.Key) *key {
@@ -55,6 +57,14 @@ func (e *engine) learnCredentials(p *path, r *record.Path) {
 	p.checkLink()
 }
 
+// detach copies a master set, whose key would keep all that was decrypted with it in memory.
+func detach(m *record.Master) *record.Master {
+	if m == nil {
+		return nil
+	}
+	return &record.Master{Handle: m.Handle, Key: bytes.Clone(m.Key), Cipher: m.Cipher, DeviceID: m.DeviceID}
+}
+
 func (e *engine) learnSupervision(p *path, r *record.Path) {
 	reporting := r.Category.ReportingTime(r.Name, r.SteppedUp)
 	// A transmitter steps up by itself, but cannot know of a stricter category.
@@ -63,14 +73,14 @@ func (e *engine) learnSupervision(p *path, r *record.Path) {
 	}
 	e.setReporting(p, reporting)
 	p.interval, p.pull, p.steppedUp = r.Interval, r.Pull, r.SteppedUp
-	p.state, p.substituted = r.State, r.Substituted
+	p.working, p.failed, p.substituted = r.State == alarm.PathOK, r.State == alarm.PathFailed, r.Substituted
 }
 
 func (e *engine) learnHolder(p *path, r *record.Path) {
-	if r.Epoch == p.epoch && r.Node == p.node {
+	if r.Epoch == p.epoch {
 		return
 	}
-	p.node, p.epoch = r.Node, r.Epoch
+	p.epoch = r.Epoch
 	if p.claiming != 0 {
 		return // our claim comes after this, and its outcome settles the matter
 	}
@@ -82,8 +92,9 @@ func (e *engine) learnHolder(p *path, r *record.Path) {
 
 // reconcile supervises p if it was last claimed by us or by a node that we adopted.
 func (e *engine) reconcile(p *path) {
-	gone, adopted := e.lease.Adopted[p.node]
-	switch ours := !p.retired && p.node != 0 && (adopted || p.node == e.lease.Node); {
+	node := record.NodeOf(p.epoch)
+	gone, adopted := e.lease.Adopted[node]
+	switch ours := !p.retired && node != 0 && (adopted || node == e.lease.Node); {
 	case !ours:
 		e.hold(p, false)
 	case !p.held:

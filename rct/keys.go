@@ -1,6 +1,7 @@
 package rct
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 
@@ -22,6 +23,7 @@ type key struct {
 }
 
 func (e *engine) newKey(stored record.Key) *key {
+	stored.Secret = bytes.Clone(stored.Secret)
 	return &key{Key: stored, issued: e.now - max(0, min(e.wall.Sub(stored.Issued), maxKeyAge))}
 }
 

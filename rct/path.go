@@ -12,31 +12,31 @@ import (
 type path struct {
 	id, transmitter int64
 
-	// These mirror the store. They change when a commit's outcome or another
-	// node's change arrives, never before, so the two cannot overtake each other.
-	reporting                time.Duration
+	// These mirror the store, as do the first flags below. They change when a
+	// commit's outcome or another node's change arrives, never before, so the two
+	// cannot overtake each other.
+	reporting, interval      time.Duration
 	channels                 alarm.ChannelMap
 	account                  *account
 	secret                   *record.Secret
 	candidate, master        *record.Master
 	session, pushed, offered *key
 	commands                 []record.Command
-	node, epoch              int64
-	state                    alarm.PathState
-	interval                 time.Duration
-	pull, steppedUp          bool
-	substituted, retired     bool
+	epoch                    int64
 
-	// These are this node's alone.
+	working, failed, substituted, retired, pull, steppedUp bool
+
+	// The rest is this node's alone. There may be millions of paths, so the small
+	// fields stand together.
 	held      bool   // this node supervises the path
 	failing   bool   // a fault awaits its commit
 	forgeries uint8  // frames of another device since the last fresh one
+	excuses   uint8  // steps of set-ups since then
 	challenge uint16 // the RX that opens an attempt, or 0
-	contacted uint32 // the handle of the last secret that was heard
 	timer     int32
-	claiming  int64 // the epoch of a claim that awaits its commit
-	completed int64 // the last command that has its result
-	from      netip.AddrPort
+	contacted uint32 // the handle of the last secret that was heard
+	claiming  int64  // the epoch of a claim that awaits its commit
+	completed int64  // the last command that has its result
 	heard     instant
 	recorded  instant // the last proof of life that the store has
 	deadline  instant
@@ -44,6 +44,17 @@ type path struct {
 	// them to be current.
 	link    *link
 	attempt *attempt
+}
+
+// from returns where the path's last fresh frame came from, if that is known.
+func (p *path) from() netip.AddrPort {
+	switch {
+	case p.link != nil:
+		return p.link.route.remote
+	case p.account != nil:
+		return p.account.from
+	}
+	return netip.AddrPort{}
 }
 
 // fence is the epoch under which a change queued now will be committed.

@@ -40,7 +40,7 @@ func (e *engine) room(c class) bool { return e.queue.count[c] < queueLimit[c] }
 func (e *engine) commit(p *path, c class, change record.Change, then func(record.Outcome)) {
 	change.Path, change.Epoch, change.Time = p.id, p.fence(), e.wall
 	if !change.From.IsValid() {
-		change.From = p.from
+		change.From = p.from()
 	}
 	q := &e.queue
 	q.changes = append(q.changes, change)

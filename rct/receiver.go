@@ -228,10 +228,10 @@ func (r *Receiver) Status(pathID int64) (record.Status, bool) {
 	e := r.enter(new(outbox))
 	defer r.leave()
 	p := e.paths[pathID]
-	if p == nil || !p.held || !p.from.IsValid() {
+	if p == nil || !p.held || !p.from().IsValid() {
 		return record.Status{}, false
 	}
-	status := record.Status{Heard: e.wallAt(p.heard), From: p.from}
+	status := record.Status{Heard: e.wallAt(p.heard), From: p.from()}
 	if k := p.session; k != nil {
 		status.Cipher, status.Hash, status.KeyIssued = k.Cipher, k.Hash, k.Issued
 	}

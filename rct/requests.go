@@ -132,11 +132,12 @@ func (e *engine) prompt(p *path) {
 		}
 		m := e.current(r)
 		f := ts50136.Frame{Header: ts50136.Header{ID: m.ID, TX: l.nextTX, RX: l.lastTX + 1}, Data: m.Data}
-		r.datagram, r.tx = e.seal(e.codec, r.datagram[:0], l.seal(k), &f), l.nextTX
+		r.datagram, r.tx = bytes.Clone(e.transmit(l.seal(k), &f, l.route)), l.nextTX
 		l.nextTX++
 		l.sent++
+	} else {
+		e.send(r.datagram, l.route)
 	}
-	e.send(r.datagram, l.route)
 	r.sent, r.unasked = e.now, min(r.unasked+1, 30)
 	if r.due = e.now + retryIn(p, r.unasked); r.unasked >= unaskedTries && !p.pull {
 		r.due = never

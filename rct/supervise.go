@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
 )
 
@@ -17,6 +16,9 @@ const (
 	// path's proof of life is checkpointed, at most eight times per reporting time.
 	checkpointAbove = 10 * time.Minute
 	checkpoints     = 8
+
+	// maxExcuses is the steps of two set-ups.
+	maxExcuses = 4
 )
 
 // allowance is the silence after which a path fails. The rest of the reporting
@@ -44,14 +46,30 @@ func (e *engine) alive(p *path, from netip.AddrPort) {
 
 func (e *engine) hear(p *path, from netip.AddrPort) {
 	p.heard, p.deadline = e.now, e.now+allowance(p.reporting)
-	p.from, p.forgeries = from, 0
+	p.forgeries, p.excuses = 0, 0
+	if p.account != nil {
+		p.account.from = from
+	}
+}
+
+// excuse gives a transmitter that has answered our challenge time to finish its
+// set-up, which after a restart may wait behind a whole fleet's. Set-ups that we
+// have room for and that never finish are not excused for long.
+func (e *engine) excuse(p *path) {
+	if p.excuses >= maxExcuses {
+		return
+	}
+	if e.room(setUp) {
+		p.excuses++
+	}
+	p.deadline = max(p.deadline, e.now+min(allowance(p.reporting), attemptLife))
 }
 
 // recordLife tells the store that p works, in the rare case that this is news.
 func (e *engine) recordLife(p *path) {
 	switch {
 	case p.claiming != 0:
-	case !p.held || p.state != alarm.PathOK || p.failing || p.substituted || p.link != nil && p.link.key != p.session:
+	case !p.held || !p.working || p.failing || p.substituted || p.link != nil && p.link.key != p.session:
 		e.claim(p, nil)
 	case p.reporting > checkpointAbove && e.now-p.recorded > p.reporting/checkpoints:
 		p.recorded = e.now
@@ -76,10 +94,10 @@ func (e *engine) claim(p *path, then func(record.Outcome)) {
 			p.claiming = 0
 		}
 		if outcome == record.Applied {
-			if p.state == alarm.PathFailed {
+			if p.failed {
 				e.note(p, "path restored")
 			}
-			p.node, p.epoch, p.state, p.substituted = e.lease.Node, epoch, alarm.PathOK, false
+			p.epoch, p.working, p.failed, p.substituted = epoch, true, false, false
 			e.hold(p, true)
 			if change.Key != nil {
 				p.confirm(change.Key.ID, change.Key.Hash)
@@ -117,7 +135,7 @@ func (e *engine) takeOver(p *path, gone time.Duration) {
 	} else {
 		p.heard = max(p.recorded, e.now-gone)
 	}
-	p.deadline, p.from = e.now+wait, netip.AddrPort{}
+	p.deadline = e.now + wait
 	e.schedule(p)
 }
 
@@ -133,7 +151,7 @@ func (e *engine) setReporting(p *path, reporting time.Duration) {
 
 func (e *engine) faultDue(p *path) instant {
 	// A transmitter that awaits our answer may send nothing new (clause 5.2.8).
-	if !p.held || p.state != alarm.PathOK || p.failing || p.claiming != 0 || p.link != nil && p.link.owed {
+	if !p.held || !p.working || p.failing || p.claiming != 0 || p.link != nil && p.link.owed {
 		return never
 	}
 	if p.heard >= e.outageEnd {
@@ -149,7 +167,7 @@ func (e *engine) fail(p *path) {
 	e.commit(p, upkeep, record.Change{Op: record.Fail, Heard: e.wallAt(p.heard)}, func(outcome record.Outcome) {
 		p.failing = false
 		if outcome == record.Applied {
-			p.state = alarm.PathFailed
+			p.working, p.failed = false, true
 			e.stats.Faults++
 			e.note(p, "path fault")
 		} else if p.epoch == epoch {

@@ -105,7 +105,7 @@ func (n *node) run(ctx context.Context, parts ...func(context.Context) error) er
 	for _, part := range parts {
 		group.Go(func() error { return part(ctx) })
 	}
-	for _, part := range []func(context.Context){n.member.RunJobs, n.watchDurability} {
+	for _, part := range []func(context.Context){fitHeap, n.member.RunJobs, n.watchDurability} {
 		group.Go(func() error { part(ctx); return nil })
 	}
 	<-ctx.Done()
