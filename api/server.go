@@ -38,6 +38,8 @@ type Receiver interface {
 type Config struct {
 	Store    *store.Store
 	Receiver Receiver
+	// DC09 is nil if the node takes no SIA DC-09.
+	DC09 DC09
 	// Gatherer is the source of /metrics.
 	Gatherer prometheus.Gatherer
 	Logger   *slog.Logger

@@ -42,6 +42,7 @@ type Refusal struct {
 	Bytes       []byte
 	First, Last time.Time
 	Count       uint64
-	// Accepted is set when a frame of the account has been accepted since.
-	Accepted bool
+	// Resolved is set when a frame of the account has been accepted since, or the
+	// unknown account has been registered.
+	Resolved bool
 }

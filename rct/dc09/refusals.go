@@ -94,7 +94,7 @@ func (l *refusals) accepted(account string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, r := range l.open[account] {
-		r.Accepted = true
+		r.Resolved = true
 	}
 	delete(l.open, account)
 	delete(l.naks, account)

@@ -135,7 +135,15 @@ func listenBoth(address string) (net.Listener, *udp.Conn, error) {
 func (s *Server) Addr() netip.AddrPort { return s.socket.Addr() }
 
 // Refusals returns the frames that this server refused lately, newest first.
-func (s *Server) Refusals() []record.Refusal { return s.input.refusals.list() }
+func (s *Server) Refusals() []record.Refusal {
+	list := s.input.refusals.list()
+	for i, r := range list {
+		if r.Reason == record.UnknownAccount {
+			_, _, list[i].Resolved = s.input.receiver.Account(r.Account)
+		}
+	}
+	return list
+}
 
 // Run serves until ctx ends. It then acknowledges what the receiver still stores.
 func (s *Server) Run(ctx context.Context) error {
