@@ -69,7 +69,7 @@ func solePathFault(e *alarm.Event) (subject, bool) {
 
 func (l *ledger) raiseAlarm(e *alarm.Event) {
 	if fault, ok := solePathFault(e); ok && l.open[fault] != nil {
-		l.open[fault].link(e)
+		e.AlarmID = l.open[fault].ID
 		return
 	}
 	key := alarmOf(e)
@@ -85,7 +85,7 @@ func (l *ledger) raiseAlarm(e *alarm.Event) {
 	a.Description, a.Text = e.Description, e.Text
 	a.Onsets++
 	a.Restored, a.LastOnsetAt = false, e.Received
-	a.link(e)
+	e.AlarmID = a.ID
 	if a.Onsets == 1 && isPathCondition(e.Condition) {
 		l.group(a, e)
 	}
@@ -103,7 +103,7 @@ func (l *ledger) newAlarm(key subject, e *alarm.Event) *entry {
 	l.lastAlarm++
 	return l.enter(db.Alarm{
 		ID: l.lastAlarm, SiteID: e.SiteID, TransmitterID: key.transmitter, Condition: string(key.condition), Subject: key.name,
-		Priority: priorityOf(e), FirstEvent: e.ID, LastEvent: e.ID, OpenedAt: e.Received,
+		Priority: priorityOf(e), OpenedAt: e.Received,
 	})
 }
 
@@ -112,17 +112,12 @@ func (l *ledger) enter(row db.Alarm) *entry {
 	if a := l.alarms[row.ID]; a != nil {
 		return a
 	}
-	a := &entry{Alarm: row}
+	a := &entry{Alarm: row, found: row}
 	l.alarms[a.ID] = a
 	if a.State != stateClosed {
 		l.open[a.subject()] = a
 	}
 	return a
-}
-
-func (a *entry) link(e *alarm.Event) {
-	a.LastEvent, a.changed = e.ID, true
-	e.AlarmID = a.ID
 }
 
 func (l *ledger) demandAttention(a *entry, at time.Time) {
@@ -146,13 +141,13 @@ func (l *ledger) setState(a *entry, state string) {
 	if state == stateClosed {
 		delete(l.open, a.subject())
 	}
-	a.State, a.changed = state, true
+	a.State = state
 }
 
 func (l *ledger) restoreAlarm(key subject, e *alarm.Event) {
 	if a := l.open[key]; a != nil {
 		a.Restored = true
-		a.link(e)
+		e.AlarmID = a.ID
 	}
 }
 
@@ -177,7 +172,6 @@ func (l *ledger) handle(e *alarm.Event) {
 	case codeSeparated:
 		a.IncidentID = 0
 	}
-	a.link(e)
 }
 
 func detailOf(e *alarm.Event, name string) string {

@@ -72,8 +72,6 @@ func alarmColumns(rows []*db.Alarm) db.SaveAlarmsParams {
 		Text:           convert(rows, func(r *db.Alarm) string { return r.Text }),
 		Onsets:         convert(rows, func(r *db.Alarm) int64 { return r.Onsets }),
 		Restored:       convert(rows, func(r *db.Alarm) bool { return r.Restored }),
-		FirstEvent:     convert(rows, func(r *db.Alarm) int64 { return r.FirstEvent }),
-		LastEvent:      convert(rows, func(r *db.Alarm) int64 { return r.LastEvent }),
 		OpenedAt:       convert(rows, func(r *db.Alarm) time.Time { return r.OpenedAt }),
 		LastOnsetAt:    convert(rows, func(r *db.Alarm) time.Time { return r.LastOnsetAt }),
 		RaisedAt:       convert(rows, func(r *db.Alarm) time.Time { return r.RaisedAt }),
@@ -87,20 +85,20 @@ func alarmColumns(rows []*db.Alarm) db.SaveAlarmsParams {
 	}
 }
 
-func pointColumns(rows []*db.Point) db.SavePointsParams {
-	return db.SavePointsParams{
-		TransmitterID: convert(rows, func(r *db.Point) int64 { return r.TransmitterID }),
-		Condition:     convert(rows, func(r *db.Point) string { return r.Condition }),
-		Point:         convert(rows, func(r *db.Point) string { return r.Point }),
-		SiteID:        convert(rows, func(r *db.Point) int64 { return r.SiteID }),
-		EventID:       convert(rows, func(r *db.Point) int64 { return r.EventID }),
-		Since:         convert(rows, func(r *db.Point) time.Time { return r.Since }),
-		Test:          convert(rows, func(r *db.Point) bool { return r.Test }),
+func pointColumns(rows []*point) db.AddPointsParams {
+	return db.AddPointsParams{
+		TransmitterID: convert(rows, func(r *point) int64 { return r.onset.TransmitterID }),
+		Condition:     convert(rows, func(r *point) string { return string(r.onset.Condition) }),
+		Point:         convert(rows, func(r *point) string { return r.onset.Point }),
+		SiteID:        convert(rows, func(r *point) int64 { return r.onset.SiteID }),
+		EventID:       convert(rows, func(r *point) int64 { return r.onset.ID }),
+		Since:         convert(rows, func(r *point) time.Time { return r.onset.Received }),
+		Test:          convert(rows, func(r *point) bool { return r.hidden }),
 	}
 }
 
-func receiptColumns(rows []*db.Receipt) db.SaveReceiptsParams {
-	return db.SaveReceiptsParams{
+func receiptColumns(rows []*db.Receipt) db.AddReceiptsParams {
+	return db.AddReceiptsParams{
 		PathID:     convert(rows, func(r *db.Receipt) int64 { return r.PathID }),
 		KeyID:      convert(rows, func(r *db.Receipt) int64 { return r.KeyID }),
 		Ordinal:    convert(rows, func(r *db.Receipt) int32 { return r.Ordinal }),

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -25,8 +27,7 @@ func (n *Node) Commit(ctx context.Context, changes []record.Change) (record.Rece
 	// Changes are cleaned so that this cannot happen. If it does, one bad change
 	// must not keep every other transmitter's alarms out for ever.
 	if len(changes) == 1 {
-		n.store.log.Error("the database rejects a change", "path", changes[0].Path, "op", changes[0].Op, "error", err)
-		return record.Receipt{Outcomes: []record.Outcome{record.Refused}}, nil
+		return n.reject(ctx, changes[0], err)
 	}
 	var outcomes []record.Outcome
 	for half := range slices.Chunk(changes, (len(changes)+1)/2) {
@@ -37,6 +38,25 @@ func (n *Node) Commit(ctx context.Context, changes []record.Change) (record.Rece
 		outcomes = append(outcomes, receipt.Outcomes...)
 	}
 	return record.Receipt{Outcomes: outcomes}, nil
+}
+
+// reject refuses a change that the database will not take, and tells the operators.
+// If it cannot, the fault is not the change's, and the receiver must hear of it.
+func (n *Node) reject(ctx context.Context, c record.Change, cause error) (record.Receipt, error) {
+	n.store.log.Error("the database rejects a change", "path", c.Path, "op", c.Op, "error", cause)
+	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
+	defer cancel()
+	err := n.store.write(ctx, func(t *tx) error {
+		t.append(alarm.Event{
+			Kind: alarm.System, Code: codeSystemFault, Condition: alarm.Trouble,
+			Description: fmt.Sprintf("The database rejected a report about path %d: see the receiver's log", c.Path),
+		})
+		return nil
+	})
+	if err != nil {
+		return record.Receipt{}, cause
+	}
+	return record.Receipt{Outcomes: []record.Outcome{record.Refused}}, nil
 }
 
 // isDataError reports whether err is about the values written, so that it would recur.
@@ -66,6 +86,9 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 		}
 		receipt.From = t.head.LastRevision
 		if receipt.To, err = t.saveRoster(ctx, b.roster); err != nil {
+			return err
+		}
+		if err := t.flush(ctx); err != nil {
 			return err
 		}
 		return t.saveBatch(ctx, b)
@@ -127,7 +150,7 @@ func (t *tx) loadReceipts(ctx context.Context, b *batch, changes []record.Change
 			return err
 		}
 		for _, row := range rows {
-			b.receipts[row.PathID] = &receipt{Receipt: row}
+			b.receipts[row.PathID] = &receipt{Receipt: row, stored: true}
 		}
 	}
 	if len(dc09.PathIds) == 0 {
@@ -169,15 +192,14 @@ func (t *tx) loadIdentities(ctx context.Context, b *batch, changes []record.Chan
 }
 
 func (t *tx) saveBatch(ctx context.Context, b *batch) error {
-	var receipts []*db.Receipt
+	var first, next []*db.Receipt
 	for _, p := range b.ordered {
-		if r := b.receipts[p.ID]; r != nil && r.changed {
-			receipts = append(receipts, &r.Receipt)
-		}
-	}
-	if len(receipts) > 0 {
-		if err := t.q.SaveReceipts(ctx, receiptColumns(receipts)); err != nil {
-			return err
+		switch r := b.receipts[p.ID]; {
+		case r == nil || !r.changed:
+		case r.stored:
+			next = append(next, &r.Receipt)
+		default:
+			first = append(first, &r.Receipt)
 		}
 	}
 	var dc09 []*db.Dc09Receipt
@@ -186,15 +208,17 @@ func (t *tx) saveBatch(ctx context.Context, b *batch) error {
 			dc09 = append(dc09, &r.Dc09Receipt)
 		}
 	}
-	if len(dc09) > 0 {
-		if err := t.q.SaveDC09Receipts(ctx, dc09ReceiptColumns(dc09)); err != nil {
-			return err
-		}
-	}
+	columns := receiptColumns(next)
+	err := cmp.Or(
+		unlessEmpty(ctx, len(first), t.later.AddReceipts, receiptColumns(first)),
+		unlessEmpty(ctx, len(next), t.later.SetReceipts, db.SetReceiptsParams{
+			Ids: columns.PathID, KeyID: columns.KeyID, Ordinal: columns.Ordinal, Digests: slices.Concat(columns.Digest...),
+			EventID: columns.EventID, OriginalID: columns.OriginalID,
+		}),
+		unlessEmpty(ctx, len(dc09), t.later.SaveDC09Receipts, dc09ReceiptColumns(dc09)),
+	)
 	for _, result := range b.results {
-		if err := t.q.CompleteCommand(ctx, result); err != nil {
-			return err
-		}
+		err = cmp.Or(err, t.later.CompleteCommand(ctx, result))
 	}
-	return nil
+	return err
 }

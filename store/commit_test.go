@@ -144,7 +144,13 @@ func TestAChangeThatTheDatabaseRejectsCostsOnlyItself(t *testing.T) {
 	changes[3] = lines[3].deliver(onset(alarm.Fire, "13"))
 	ok, refused := record.Applied, record.Refused
 	same(t, "outcomes", [5]record.Outcome(c.commit(changes...).Outcomes), [5]record.Outcome{ok, ok, ok, refused, ok})
-	same(t, "the last id", c.expectLog("on on on on")[3].ID, 4)
+	same(t, "the last id", c.expectLog("on on on system_fault on")[4].ID, 5)
+
+	// When it rejects everything, the receiver must know that it cannot store.
+	c.exec("ALTER TABLE events ADD CHECK (id <= 5)")
+	if receipt, err := c.node.Commit(t.Context(), []record.Change{lines[0].fail()}); err == nil {
+		t.Fatalf("got %v", receipt)
+	}
 }
 
 func TestAFailedCommitStoresNothing(t *testing.T) {

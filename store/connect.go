@@ -36,7 +36,7 @@ const sessionSettings = `
 // grown a thousandfold and not been analysed yet.
 const urgentSettings = `
 	SET plan_cache_mode = force_generic_plan;
-	SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;`
+	SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET enable_memoize = off;`
 
 func parseURL(url, sessions string) (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig(url)

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
@@ -11,7 +12,7 @@ import (
 
 type receipt struct {
 	db.Receipt
-	changed bool
+	stored, changed bool
 }
 
 type dc09Key struct {
@@ -50,9 +51,9 @@ func (b *batch) deliver(p *path, m *record.Message, at time.Time) record.Outcome
 	if original == 0 {
 		original = first
 	}
-	b.receipts[p.ID] = &receipt{changed: true, Receipt: db.Receipt{
-		PathID: p.ID, KeyID: m.KeyID, Ordinal: int32(m.Ordinal), Digest: m.Digest[:], EventID: first, OriginalID: original,
-	}}
+	r := cmp.Or(b.receipts[p.ID], &receipt{})
+	r.Receipt = db.Receipt{PathID: p.ID, KeyID: m.KeyID, Ordinal: int32(m.Ordinal), Digest: m.Digest[:], EventID: first, OriginalID: original}
+	r.changed, b.receipts[p.ID] = true, r
 	return record.Applied
 }
 

@@ -100,11 +100,12 @@ func (s *Store) NoteAlarm(ctx context.Context, id int64, by, text string) (view.
 
 // AcknowledgeAlarm records that an operator has seen an alarm, or an incident and all its members.
 func (s *Store) AcknowledgeAlarm(ctx context.Context, id int64, by string) (view.Alarm, error) {
+	members := memberWalk{newOnly: true}
 	return s.act(ctx, id, by, func(t *tx, a *db.Alarm) (bool, error) {
 		if err := checkFree(a, by); err != nil || a.State != stateNew {
 			return false, err
 		}
-		more, err := t.eachMember(ctx, a, true, func(member *db.Alarm) { t.step(member, alarm.CodeAcknowledged, by, "") })
+		more, err := members.next(ctx, t, a, func(member *db.Alarm) { t.step(member, alarm.CodeAcknowledged, by, "") })
 		if !more {
 			t.step(a, alarm.CodeAcknowledged, by, "")
 		}
@@ -112,16 +113,26 @@ func (s *Store) AcknowledgeAlarm(ctx context.Context, id int64, by string) (view
 	})
 }
 
-// eachMember calls fn for one batch of an incident's open members, or of its new ones.
-func (t *tx) eachMember(ctx context.Context, a *db.Alarm, newOnly bool, fn func(*db.Alarm)) (more bool, err error) {
+// A memberWalk goes through an incident's open members, or only its new ones, a batch at a time.
+type memberWalk struct {
+	newOnly bool
+	after   int64
+}
+
+func (w *memberWalk) next(ctx context.Context, t *tx, a *db.Alarm, fn func(*db.Alarm)) (more bool, err error) {
 	if !a.Incident {
 		return false, nil
 	}
-	members, err := t.q.OpenMembers(ctx, db.OpenMembersParams{IncidentID: a.ID, NewOnly: newOnly, MaxRows: handlingBatch})
+	members, err := t.q.OpenMembers(ctx, db.OpenMembersParams{IncidentID: a.ID, NewOnly: w.newOnly, After: w.after, MaxRows: handlingBatch})
 	for i := range members {
 		fn(&members[i])
 	}
-	return len(members) == handlingBatch, err
+	// Earlier members may have changed between batches, so the last is from the start.
+	more, w.after = w.after != 0, 0
+	if len(members) == handlingBatch {
+		more, w.after = true, members[handlingBatch-1].ID
+	}
+	return more, err
 }
 
 // CloseAlarm ends an alarm's handling. It must have been acknowledged since its
@@ -133,6 +144,7 @@ func (s *Store) CloseAlarm(ctx context.Context, id int64, by string, closing vie
 		return view.Alarm{}, invalid("the outcome must be one of %v", view.Outcomes())
 	}
 	outcome := alarm.Detail{Name: detailOutcome, Value: string(closing.Outcome)}
+	var members memberWalk
 	return s.act(ctx, id, by, func(t *tx, a *db.Alarm) (bool, error) {
 		if err := checkFree(a, by); err != nil {
 			return false, err
@@ -145,7 +157,7 @@ func (s *Store) CloseAlarm(ctx context.Context, id int64, by string, closing vie
 				return false, err
 			}
 		}
-		more, err := t.eachMember(ctx, a, false, func(member *db.Alarm) {
+		more, err := members.next(ctx, t, a, func(member *db.Alarm) {
 			if member.Restored {
 				t.step(member, alarm.CodeClosed, by, "", outcome)
 			} else {

@@ -35,7 +35,7 @@ func (l *ledger) group(a *entry, e *alarm.Event) {
 		return
 	}
 
-	onset := alarm.Event{ID: e.ID, Condition: alarm.PathFault, Received: e.Received}
+	onset := alarm.Event{Condition: alarm.PathFault, Received: e.Received}
 	l.incident = l.newAlarm(subject{0, alarm.PathFault, "incident " + strconv.FormatInt(e.ID, 10)}, &onset)
 	l.incident.Incident, l.incident.Code, l.incident.Description = true, codeIncident, "Many paths have failed together"
 	for _, a := range l.loose {
@@ -48,8 +48,8 @@ func (l *ledger) group(a *entry, e *alarm.Event) {
 // line and not the outage that the operator has acknowledged.
 func (l *ledger) addToIncident(a *entry, at time.Time) {
 	i := l.incident
-	a.IncidentID, a.changed = i.ID, true
+	a.IncidentID = i.ID
 	i.Onsets++
-	i.Priority, i.LastOnsetAt, i.changed = min(i.Priority, a.Priority), at, true
+	i.Priority, i.LastOnsetAt = min(i.Priority, a.Priority), at
 	l.demandAttention(i, at)
 }

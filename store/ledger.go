@@ -1,7 +1,7 @@
 package store
 
 import (
-	"time"
+	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/store/internal/db"
@@ -32,63 +32,37 @@ type subject struct {
 }
 
 type point struct {
-	db.Point
-	// stored says whether the database has the row, and active whether it should.
-	stored, active, changed bool
+	// tid is where the database has the row, if it does.
+	tid pgtype.TID
+	// A hidden point was raised in test mode, and is no part of its site's state.
+	active, hidden bool
+	// onset is set if the point was raised in this batch.
+	onset *alarm.Event
 }
 
 // An entry is an alarm in a ledger.
 type entry struct {
 	db.Alarm
-	changed bool
+	// found is how it entered the ledger.
+	found db.Alarm
 }
 
-func (a *entry) subject() subject { return subjectOfAlarm(&a.Alarm) }
+// onlyFolded reports whether nothing has changed but what an onset or a restore
+// changes when the alarm's wording stays the same.
+func (a *entry) onlyFolded() bool {
+	was := a.found
+	was.Onsets, was.Restored, was.LastOnsetAt = a.Onsets, a.Restored, a.LastOnsetAt
+	return was == a.Alarm
+}
 
-func subjectOfAlarm(a *db.Alarm) subject {
+func (a *entry) subject() subject {
 	return subject{a.TransmitterID, alarm.Condition(a.Condition), a.Subject}
 }
 
-// A tally counts, for each bit of a ConditionSet, what keeps it set. With
-// counts, a change at a site costs the same however many zones it has.
-type tally [16]int32
-
-func (t *tally) add(c alarm.Condition, n int32) {
-	for i := range t {
-		if c.Bit() == 1<<i {
-			t[i] += n
-		}
-	}
-}
-
-func (t *tally) set() (s alarm.ConditionSet) {
-	for i, n := range t {
-		if n > 0 {
-			s |= 1 << i
-		}
-	}
-	return s
-}
-
-type siteTally struct {
-	testUntil      time.Time
-	points, alarms tally
-	// found is the two tallies as the database has them.
-	found [2]tally
-}
-
-func (s *siteTally) state() alarm.SiteState {
-	state := alarm.SiteState{Active: s.points.set(), Awaiting: s.alarms.set()}
-	if state.Awaiting != 0 {
-		state.Active |= alarm.Unacknowledged.Bit()
-	}
-	return state
-}
-
-func newLedger(lastAlarm int64) *ledger {
+func newLedger(lastAlarm int64, size int) *ledger {
 	return &ledger{
-		sites: map[int64]*siteTally{}, points: map[int64]map[alarm.Hold]*point{},
-		alarms: map[int64]*entry{}, open: map[subject]*entry{}, lastAlarm: lastAlarm,
+		sites: make(map[int64]*siteTally, size), points: make(map[int64]map[alarm.Hold]*point, size),
+		alarms: make(map[int64]*entry, size), open: make(map[subject]*entry, size), lastAlarm: lastAlarm,
 	}
 }
 
@@ -157,14 +131,10 @@ func (l *ledger) setPoint(site *siteTally, e *alarm.Event) (held bool) {
 	}
 	p := l.point(pointOf(e))
 	hidden := e.Test && e.Condition.Alarming()
-	if p.active && (!p.Test || hidden) {
-		return !p.Test
+	if p.active && (!p.hidden || hidden) {
+		return !p.hidden
 	}
-	p.Point = db.Point{
-		TransmitterID: e.TransmitterID, Condition: string(e.Condition), Point: e.Point,
-		SiteID: e.SiteID, EventID: e.ID, Since: e.Received, Test: hidden,
-	}
-	p.active, p.changed = true, true
+	p.active, p.hidden, p.onset = true, hidden, e
 	if !hidden {
 		site.points.add(e.Condition, 1)
 	}
@@ -175,13 +145,13 @@ func (l *ledger) restore(site *siteTally, e *alarm.Event) {
 	for _, hold := range e.Ends(l.holds(e.TransmitterID)) {
 		key := subject{e.TransmitterID, hold.Condition, hold.Point}
 		p := l.point(key)
-		if p.active = false; !p.Test {
+		if p.active = false; !p.hidden {
 			site.points.add(hold.Condition, -1)
 		}
 		l.restoreAlarm(key, e)
 	}
 	if fault, ok := solePathFault(e); ok && l.open[fault] != nil {
-		l.open[fault].link(e)
+		e.AlarmID = l.open[fault].ID
 	}
 	// An event names one alarm, and that is its own if it has one.
 	l.restoreAlarm(alarmOf(e), e)

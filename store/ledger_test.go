@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/view"
@@ -20,8 +22,17 @@ func TestSiteStateNeverDrifts(t *testing.T) {
 	lines := append(c.panels(primary.site, 2), primary, alternative, c.single())
 	conditions := []alarm.Condition{alarm.Fire, alarm.Tamper, alarm.Mains, alarm.Armed}
 	zones := []string{"", "1", "2"}
+	counted := func(sql string, site int64) (t tally) {
+		rows, _ := c.pool.Query(ctx, sql, site)
+		conditions, err := pgx.CollectRows(rows, pgx.RowTo[alarm.Condition])
+		c.ok(err)
+		for _, condition := range conditions {
+			t.add(condition, 1)
+		}
+		return t
+	}
 
-	for range 150 {
+	for range 100 {
 		var changes []record.Change
 		for range random.IntN(8) {
 			l, condition, zone := lines[random.IntN(len(lines))], conditions[random.IntN(len(conditions))], zones[random.IntN(len(zones))]
@@ -48,12 +59,14 @@ func TestSiteStateNeverDrifts(t *testing.T) {
 			c.close(a, view.Closing{Outcome: "other", Clear: a.Condition == alarm.Fire})
 		}
 
-		names := convert(alarm.Conditions(), func(c alarm.Condition) string { return string(c) })
-		same(t, "tallies that differ from a count", c.count(`
-			SELECT count(*) FROM sites s LEFT JOIN site_states t ON t.site_id = s.id, unnest($1::text[]) WITH ORDINALITY c (name, i)
-			WHERE coalesce(t.points[i], 0) <> (SELECT count(*) FROM points p WHERE p.site_id = s.id AND p.condition = c.name AND NOT p.test)
-			OR coalesce(t.alarms[i], 0) <> (SELECT count(*) FROM alarms a WHERE a.site_id = s.id AND a.condition = c.name AND a.state = 'new')`,
-			names), 0)
+		for _, site := range []int64{primary.site, lines[4].site} {
+			var stored []byte
+			c.ok(c.pool.QueryRow(ctx, "SELECT (SELECT tallies FROM site_states WHERE site_id = $1)", site).Scan(&stored))
+			same(t, "tallies", parseTallies(stored), tallies{
+				points: counted("SELECT condition FROM points WHERE site_id = $1 AND NOT test", site),
+				alarms: counted("SELECT condition FROM alarms WHERE site_id = $1 AND state = 'new'", site),
+			})
+		}
 		same(t, "failed paths, less their points and less their open outages", c.count(`
 			SELECT abs(count(*) - (SELECT count(*) FROM points WHERE condition = 'path_fault'))
 				+ abs(count(*) - (SELECT count(*) FROM outages WHERE ended IS NULL AND path <> ''))

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/jackc/pgx/v5/pgtype"
+
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/store/internal/db"
 )
@@ -27,11 +29,11 @@ func subjectColumns(subjects []subject) db.PointsByKeyParams {
 
 // loadLedger reads all that the events can touch, in at most one query of each kind.
 func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, error) {
-	l := newLedger(t.head.LastAlarm)
+	l := newLedger(t.head.LastAlarm, len(events))
 	if err := t.loadPoints(ctx, l, events); err != nil {
 		return nil, err
 	}
-	sites, handled, open := set[int64]{}, set[int64]{}, set[subject]{}
+	sites, handled, open := make(set[int64], len(events)), set[int64]{}, make(set[subject], len(events))
 	var pathOnset *alarm.Event
 	for i := range events {
 		e := &events[i]
@@ -92,8 +94,8 @@ func (t *tx) loadOpenAlarms(ctx context.Context, l *ledger, subjects []subject) 
 	rows, err := t.q.OpenAlarmsByKey(ctx, db.OpenAlarmsByKeyParams{
 		TransmitterIds: keys.TransmitterIds, Conditions: keys.Conditions, Subjects: keys.Points,
 	})
-	for _, row := range rows {
-		l.enter(row)
+	for i := range rows {
+		l.enter(rows[i])
 	}
 	return err
 }
@@ -141,33 +143,37 @@ func (t *tx) loadPoints(ctx context.Context, l *ledger, events []alarm.Event) er
 		}
 	}
 	maps.DeleteFunc(single, func(s subject, _ struct{}) bool { return whole.has(s.transmitter) })
-	enter := func(rows []db.Point, err error) error {
-		for _, row := range rows {
-			*l.point(subject{row.TransmitterID, alarm.Condition(row.Condition), row.Point}) = point{Point: row, stored: true, active: true}
-		}
-		return err
+	enter := func(row db.PointsByKeyRow) {
+		p := l.point(subject{row.TransmitterID, alarm.Condition(row.Condition), row.Point})
+		p.tid, p.active, p.hidden = row.Tid, true, row.Test
 	}
 	if len(whole) > 0 {
-		if err := enter(t.q.PointsOfTransmitters(ctx, whole.list())); err != nil {
+		rows, err := t.q.PointsOfTransmitters(ctx, whole.list())
+		if err != nil {
 			return err
+		}
+		for _, row := range rows {
+			enter(db.PointsByKeyRow(row))
 		}
 	}
 	if len(single) == 0 {
 		return nil
 	}
-	return enter(t.q.PointsByKey(ctx, subjectColumns(single.list())))
+	rows, err := t.q.PointsByKey(ctx, subjectColumns(single.list()))
+	for _, row := range rows {
+		enter(row)
+	}
+	return err
 }
 
 func (t *tx) loadSites(ctx context.Context, l *ledger, ids []int64) error {
-	tallies, err := t.q.SiteTallies(ctx, ids)
+	rows, err := t.q.SiteTallies(ctx, ids)
 	if err != nil {
 		return err
 	}
-	for _, row := range tallies {
-		site := l.site(row.SiteID)
-		copy(site.points[:], row.Points)
-		copy(site.alarms[:], row.Alarms)
-		site.found = [2]tally{site.points, site.alarms}
+	for _, row := range rows {
+		found := parseTallies(row.Tallies)
+		l.sites[row.SiteID] = &siteTally{tallies: found, found: found, stored: true}
 	}
 	tests, err := t.q.SitesInTest(ctx, ids)
 	for _, row := range tests {
@@ -178,66 +184,67 @@ func (t *tx) loadSites(ctx context.Context, l *ledger, ids []int64) error {
 
 func (t *tx) saveLedger(ctx context.Context, l *ledger) error {
 	t.head.LastAlarm = l.lastAlarm
-	if err := t.savePoints(ctx, l); err != nil {
-		return err
-	}
-	if err := t.saveAlarms(ctx, l); err != nil {
-		return err
-	}
-	return t.saveSites(ctx, l)
+	return cmp.Or(t.savePoints(ctx, l), t.saveAlarms(ctx, l), t.saveSites(ctx, l))
 }
 
 func (t *tx) savePoints(ctx context.Context, l *ledger) error {
-	var raised []*db.Point
-	var cleared []subject
-	for transmitter, points := range l.points {
-		for hold, p := range points {
-			if p.active && p.changed {
-				raised = append(raised, &p.Point)
-			} else if !p.active && p.stored {
-				cleared = append(cleared, subject{transmitter, hold.Condition, hold.Point})
+	var raised []*point
+	var gone []pgtype.TID
+	for _, points := range l.points {
+		for _, p := range points {
+			if p.tid.Valid && (p.onset != nil || !p.active) {
+				gone = append(gone, p.tid)
+			}
+			if p.onset != nil && p.active {
+				raised = append(raised, p)
 			}
 		}
 	}
-	if len(cleared) > 0 {
-		if err := t.q.DeletePoints(ctx, db.DeletePointsParams(subjectColumns(cleared))); err != nil {
-			return err
-		}
-	}
-	if len(raised) == 0 {
-		return nil
-	}
-	return t.q.SavePoints(ctx, pointColumns(raised))
+	return cmp.Or(
+		unlessEmpty(ctx, len(gone), t.later.DeletePoints, gone),
+		unlessEmpty(ctx, len(raised), t.later.AddPoints, pointColumns(raised)),
+	)
 }
 
 func (t *tx) saveAlarms(ctx context.Context, l *ledger) error {
 	var rows []*db.Alarm
-	for _, a := range l.alarms {
-		if a.changed {
+	var folds db.FoldAlarmsParams
+	// In this order an alarm also closes before its successor opens.
+	for _, id := range slices.Sorted(maps.Keys(l.alarms)) {
+		switch a := l.alarms[id]; {
+		case a.Alarm == a.found:
+		case a.onlyFolded():
+			folds.Ids, folds.Onsets = append(folds.Ids, id), append(folds.Onsets, a.Onsets)
+			folds.Restored, folds.LastOnsetAt = append(folds.Restored, a.Restored), append(folds.LastOnsetAt, a.LastOnsetAt)
+		default:
 			rows = append(rows, &a.Alarm)
 		}
 	}
-	if len(rows) == 0 {
-		return nil
-	}
-	// An alarm must close before its successor opens.
-	slices.SortFunc(rows, func(a, b *db.Alarm) int { return cmp.Compare(a.ID, b.ID) })
-	return t.q.SaveAlarms(ctx, alarmColumns(rows))
+	return cmp.Or(
+		unlessEmpty(ctx, len(folds.Ids), t.later.FoldAlarms, folds),
+		unlessEmpty(ctx, len(rows), t.later.SaveAlarms, alarmColumns(rows)),
+	)
 }
 
 func (t *tx) saveSites(ctx context.Context, l *ledger) error {
-	p := db.SaveSiteStatesParams{Width: int32(len(tally{}))}
-	for id, site := range l.sites {
-		if id == 0 || site.found == [2]tally{site.points, site.alarms} {
+	var added db.AddSiteStatesParams
+	var changed db.SetSiteStatesParams
+	for _, id := range slices.Sorted(maps.Keys(l.sites)) {
+		site := l.sites[id]
+		if id == 0 || site.tallies == site.found {
 			continue
 		}
 		state := site.state()
-		p.SiteIds, p.Starts = append(p.SiteIds, id), append(p.Starts, int32(len(p.Points)))
-		p.Active, p.Awaiting = append(p.Active, int32(state.Active)), append(p.Awaiting, int32(state.Awaiting))
-		p.Points, p.Alarms = append(p.Points, site.points[:]...), append(p.Alarms, site.alarms[:]...)
+		if site.stored {
+			changed.Ids, changed.Tallies = append(changed.Ids, id), site.appendTo(changed.Tallies)
+			changed.Active, changed.Awaiting = append(changed.Active, int32(state.Active)), append(changed.Awaiting, int32(state.Awaiting))
+		} else {
+			added.SiteIds, added.Tallies = append(added.SiteIds, id), append(added.Tallies, site.appendTo(nil))
+			added.Active, added.Awaiting = append(added.Active, int32(state.Active)), append(added.Awaiting, int32(state.Awaiting))
+		}
 	}
-	if len(p.SiteIds) == 0 {
-		return nil
-	}
-	return t.q.SaveSiteStates(ctx, p)
+	return cmp.Or(
+		unlessEmpty(ctx, len(changed.Ids), t.later.SetSiteStates, changed),
+		unlessEmpty(ctx, len(added.SiteIds), t.later.AddSiteStates, added),
+	)
 }

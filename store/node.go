@@ -65,7 +65,8 @@ func (n *Node) join(ctx context.Context, starting bool) error {
 		return err
 	}
 	for _, other := range others {
-		if gone(other) {
+		// With no other node to do so, nothing else would free the log of a paused one.
+		if gone(other) || milliseconds(other.AgeMs) > deadAfter {
 			if err := n.cutOff(ctx, other); err != nil {
 				return err
 			}

@@ -96,15 +96,12 @@ func (t *tx) saveRoster(ctx context.Context, r *roster) (int64, error) {
 			p.Revision = t.nextRevision()
 		}
 	}
-	if len(rows) > 0 {
-		if err := t.q.SavePaths(ctx, pathColumns(rows)); err != nil {
-			return 0, err
-		}
-	}
+	err := unlessEmpty(ctx, len(rows), t.later.SavePaths, pathColumns(rows))
 	for _, ends := range r.recoveries {
-		if err := t.q.EndOutages(ctx, *ends); err != nil {
-			return 0, err
-		}
+		err = cmp.Or(err, t.later.EndOutages(ctx, *ends))
+	}
+	if err != nil {
+		return 0, err
 	}
 	if len(r.outages) > 0 {
 		if _, err := t.q.CopyOutages(ctx, r.outages); err != nil {

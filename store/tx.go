@@ -18,6 +18,9 @@ type tx struct {
 	conn  pgx.Tx
 	q     *db.Queries
 	now   time.Time
+	// later takes statements that return nothing. They go to the server together,
+	// ahead of the next one on q, and that one returns their error.
+	later *db.Queries
 
 	// head is nil until the log is locked, and found is how it stood then.
 	head  *db.LogHead
@@ -52,11 +55,15 @@ func (s *Store) transactOn(ctx context.Context, pool *pgxpool.Pool, fn func(*tx)
 	defer conn.Release()
 	t := &tx{store: s, now: s.now()}
 	err = pgx.BeginFunc(ctx, conn, func(inner pgx.Tx) error {
-		t.conn, t.q = inner, db.New(inner)
+		line := &pipeline{Tx: inner}
+		t.conn, t.q, t.later = line, db.New(line), db.New(deferring{line})
 		if err := fn(t); err != nil {
 			return err
 		}
-		return t.finish(ctx)
+		if err := t.finish(ctx); err != nil {
+			return err
+		}
+		return line.send(ctx)
 	})
 	if err != nil {
 		return err
@@ -105,7 +112,7 @@ func (t *tx) finish(ctx context.Context) error {
 		// The head is written even if it is unchanged. That makes the commit wait
 		// until all that t has read is durable, on the standby too, so that finding
 		// a message already stored is as good as storing it.
-		err := t.q.AdvanceLogHead(ctx, db.AdvanceLogHeadParams{
+		err := t.later.AdvanceLogHead(ctx, db.AdvanceLogHeadParams{
 			LastEvent: t.head.LastEvent, LastRevision: t.head.LastRevision, LastAlarm: t.head.LastAlarm,
 		})
 		if err != nil {
@@ -121,5 +128,5 @@ func (t *tx) finish(ctx context.Context) error {
 	if len(t.topics) == 0 {
 		return nil
 	}
-	return t.q.Notify(ctx, t.store.announcement(t.topics))
+	return t.later.Notify(ctx, t.store.announcement(t.topics))
 }

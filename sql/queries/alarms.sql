@@ -36,7 +36,8 @@ SELECT count(*) FROM alarms WHERE incident_id = $1 AND NOT restored AND state <>
 
 -- name: OpenMembers :many
 SELECT * FROM alarms
-WHERE incident_id = @incident_id AND state <> 'closed' AND (state = 'new' OR NOT sqlc.arg(new_only)::boolean)
+WHERE incident_id = @incident_id AND incident_id <> 0 AND id > @after
+    AND state <> 'closed' AND (state = 'new' OR NOT sqlc.arg(new_only)::boolean)
 ORDER BY id LIMIT @max_rows;
 
 -- name: NewAlarmsOfSite :many

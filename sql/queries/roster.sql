@@ -1,5 +1,4 @@
--- What a commit reads and writes of paths. Rows are written in bulk as upserts,
--- which unlike a join leave the planner no choice to get wrong.
+-- What a commit reads and writes of paths. See ledger.sql for the style.
 
 -- name: PathsAfter :many
 SELECT * FROM paths WHERE revision > @after ORDER BY revision LIMIT @max_rows;
@@ -69,15 +68,19 @@ ON CONFLICT (id) DO UPDATE SET
 -- name: Receipts :many
 SELECT * FROM receipts WHERE path_id = ANY(@ids::bigint[]);
 
--- name: SaveReceipts :exec
-INSERT INTO receipts (
-    path_id, key_id, ordinal, digest, event_id, original_id
-) SELECT
-    unnest(sqlc.arg(path_id)::bigint[]), unnest(sqlc.arg(key_id)::bigint[]), unnest(sqlc.arg(ordinal)::integer[]),
-    unnest(sqlc.arg(digest)::bytea[]), unnest(sqlc.arg(event_id)::bigint[]), unnest(sqlc.arg(original_id)::bigint[])
-ON CONFLICT (path_id) DO UPDATE SET
-    key_id = excluded.key_id, ordinal = excluded.ordinal, digest = excluded.digest, event_id = excluded.event_id,
-    original_id = excluded.original_id;
+-- name: SetReceipts :exec
+UPDATE receipts SET
+    key_id = (sqlc.arg(key_id)::bigint[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])],
+    ordinal = (sqlc.arg(ordinal)::integer[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])],
+    digest = substr(sqlc.arg(digests)::bytea, 16 * (width_bucket(path_id, sqlc.arg(ids)::bigint[]) - 1) + 1, 16),
+    event_id = (sqlc.arg(event_id)::bigint[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])],
+    original_id = (sqlc.arg(original_id)::bigint[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])]
+WHERE path_id = ANY(sqlc.arg(ids)::bigint[]);
+
+-- name: AddReceipts :exec
+INSERT INTO receipts (path_id, key_id, ordinal, digest, event_id, original_id)
+SELECT unnest(@path_id::bigint[]), unnest(@key_id::bigint[]), unnest(@ordinal::integer[]), unnest(@digest::bytea[]),
+    unnest(@event_id::bigint[]), unnest(@original_id::bigint[]);
 
 -- name: DC09Receipts :many
 SELECT r.* FROM (SELECT unnest(@path_ids::bigint[]) AS path_id, unnest(@sequences::integer[]) AS sequence) k,

@@ -9,7 +9,7 @@ import (
 )
 
 const alarm = `-- name: Alarm :one
-SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms WHERE id = $1
+SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms WHERE id = $1
 `
 
 func (q *Queries) Alarm(ctx context.Context, id int64) (Alarm, error) {
@@ -34,8 +34,6 @@ func (q *Queries) Alarm(ctx context.Context, id int64) (Alarm, error) {
 		&i.Text,
 		&i.Onsets,
 		&i.Restored,
-		&i.FirstEvent,
-		&i.LastEvent,
 		&i.OpenedAt,
 		&i.LastOnsetAt,
 		&i.RaisedAt,
@@ -51,7 +49,7 @@ func (q *Queries) Alarm(ctx context.Context, id int64) (Alarm, error) {
 }
 
 const alarmHistory = `-- name: AlarmHistory :many
-SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms
+SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms
 WHERE (NOT $1::boolean OR state = 'closed')
     AND ($2::bigint = 0 OR incident_id = $2)
     AND ($3::bigint[] IS NULL OR site_id = ANY($3::bigint[]))
@@ -111,8 +109,6 @@ func (q *Queries) AlarmHistory(ctx context.Context, arg AlarmHistoryParams) ([]A
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,
@@ -167,7 +163,7 @@ func (q *Queries) CountUnrestored(ctx context.Context, incidentID int64) (int64,
 }
 
 const newAlarmsOfSite = `-- name: NewAlarmsOfSite :many
-SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms WHERE site_id = $1 AND state = 'new' AND condition = ANY($2::text[]) ORDER BY id LIMIT $3
+SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms WHERE site_id = $1 AND state = 'new' AND condition = ANY($2::text[]) ORDER BY id LIMIT $3
 `
 
 type NewAlarmsOfSiteParams struct {
@@ -204,8 +200,6 @@ func (q *Queries) NewAlarmsOfSite(ctx context.Context, arg NewAlarmsOfSiteParams
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,
@@ -228,7 +222,7 @@ func (q *Queries) NewAlarmsOfSite(ctx context.Context, arg NewAlarmsOfSiteParams
 }
 
 const openAlarms = `-- name: OpenAlarms :many
-SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms
+SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms
 WHERE state <> 'closed' AND ($1::text = '' OR state = $1)
     AND ($2::boolean OR incident_id = $3)
     AND ($4::bigint[] IS NULL OR site_id = ANY($4::bigint[]))
@@ -291,8 +285,6 @@ func (q *Queries) OpenAlarms(ctx context.Context, arg OpenAlarmsParams) ([]Alarm
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,
@@ -315,19 +307,26 @@ func (q *Queries) OpenAlarms(ctx context.Context, arg OpenAlarmsParams) ([]Alarm
 }
 
 const openMembers = `-- name: OpenMembers :many
-SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms
-WHERE incident_id = $1 AND state <> 'closed' AND (state = 'new' OR NOT $2::boolean)
-ORDER BY id LIMIT $3
+SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms
+WHERE incident_id = $1 AND incident_id <> 0 AND id > $2
+    AND state <> 'closed' AND (state = 'new' OR NOT $3::boolean)
+ORDER BY id LIMIT $4
 `
 
 type OpenMembersParams struct {
 	IncidentID int64
+	After      int64
 	NewOnly    bool
 	MaxRows    int32
 }
 
 func (q *Queries) OpenMembers(ctx context.Context, arg OpenMembersParams) ([]Alarm, error) {
-	rows, err := q.db.Query(ctx, openMembers, arg.IncidentID, arg.NewOnly, arg.MaxRows)
+	rows, err := q.db.Query(ctx, openMembers,
+		arg.IncidentID,
+		arg.After,
+		arg.NewOnly,
+		arg.MaxRows,
+	)
 	if err != nil {
 		return nil, err
 	}
@@ -354,8 +353,6 @@ func (q *Queries) OpenMembers(ctx context.Context, arg OpenMembersParams) ([]Ala
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,
@@ -378,10 +375,10 @@ func (q *Queries) OpenMembers(ctx context.Context, arg OpenMembersParams) ([]Ala
 }
 
 const overdueAlarms = `-- name: OverdueAlarms :many
-SELECT r.id, r.site_id, r.transmitter_id, r.condition, r.subject, r.priority, r.state, r.incident, r.incident_id, r.account, r.path, r.code, r.area, r.zone, r.description, r.text, r.onsets, r.restored, r.first_event, r.last_event, r.opened_at, r.last_onset_at, r.raised_at, r.escalated, r.claimed_by, r.acknowledged_by, r.acknowledged_at, r.closed_by, r.closed_at, r.outcome FROM (
+SELECT r.id, r.site_id, r.transmitter_id, r.condition, r.subject, r.priority, r.state, r.incident, r.incident_id, r.account, r.path, r.code, r.area, r.zone, r.description, r.text, r.onsets, r.restored, r.opened_at, r.last_onset_at, r.raised_at, r.escalated, r.claimed_by, r.acknowledged_by, r.acknowledged_at, r.closed_by, r.closed_at, r.outcome FROM (
     SELECT unnest($1::smallint[]) AS priority, unnest($2::timestamptz[]) AS deadline
 ) k, LATERAL (
-    SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms a
+    SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms a
     WHERE a.state = 'new' AND a.incident_id = 0 AND NOT a.escalated AND a.priority = k.priority AND a.raised_at <= k.deadline
     ORDER BY a.raised_at LIMIT $3
 ) r
@@ -422,8 +419,6 @@ func (q *Queries) OverdueAlarms(ctx context.Context, arg OverdueAlarmsParams) ([
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,

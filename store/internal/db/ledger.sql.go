@@ -6,10 +6,63 @@ package db
 import (
 	"context"
 	"time"
+
+	"github.com/jackc/pgx/v5/pgtype"
 )
 
+const addPoints = `-- name: AddPoints :exec
+INSERT INTO points (transmitter_id, condition, point, site_id, event_id, since, test)
+SELECT unnest($1::bigint[]), unnest($2::text[]), unnest($3::text[]), unnest($4::bigint[]),
+    unnest($5::bigint[]), unnest($6::timestamptz[]), unnest($7::boolean[])
+`
+
+type AddPointsParams struct {
+	TransmitterID []int64
+	Condition     []string
+	Point         []string
+	SiteID        []int64
+	EventID       []int64
+	Since         []time.Time
+	Test          []bool
+}
+
+func (q *Queries) AddPoints(ctx context.Context, arg AddPointsParams) error {
+	_, err := q.db.Exec(ctx, addPoints,
+		arg.TransmitterID,
+		arg.Condition,
+		arg.Point,
+		arg.SiteID,
+		arg.EventID,
+		arg.Since,
+		arg.Test,
+	)
+	return err
+}
+
+const addSiteStates = `-- name: AddSiteStates :exec
+INSERT INTO site_states (site_id, active, awaiting, tallies)
+SELECT unnest($1::bigint[]), unnest($2::integer[]), unnest($3::integer[]), unnest($4::bytea[])
+`
+
+type AddSiteStatesParams struct {
+	SiteIds  []int64
+	Active   []int32
+	Awaiting []int32
+	Tallies  [][]byte
+}
+
+func (q *Queries) AddSiteStates(ctx context.Context, arg AddSiteStatesParams) error {
+	_, err := q.db.Exec(ctx, addSiteStates,
+		arg.SiteIds,
+		arg.Active,
+		arg.Awaiting,
+		arg.Tallies,
+	)
+	return err
+}
+
 const alarmsByID = `-- name: AlarmsByID :many
-SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms WHERE id = ANY($1::bigint[])
+SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms WHERE id = ANY($1::bigint[])
 `
 
 func (q *Queries) AlarmsByID(ctx context.Context, ids []int64) ([]Alarm, error) {
@@ -40,8 +93,6 @@ func (q *Queries) AlarmsByID(ctx context.Context, ids []int64) ([]Alarm, error) 
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,
@@ -64,29 +115,44 @@ func (q *Queries) AlarmsByID(ctx context.Context, ids []int64) ([]Alarm, error) 
 }
 
 const deletePoints = `-- name: DeletePoints :exec
-DELETE FROM points WHERE ctid = ANY(ARRAY(
-    SELECT (SELECT p.ctid FROM points p WHERE p.transmitter_id = k.transmitter_id AND p.condition = k.condition AND p.point = k.point)
-    FROM (
-        SELECT unnest($1::bigint[]) AS transmitter_id, unnest($2::text[]) AS condition,
-            unnest($3::text[]) AS point
-    ) k))
+DELETE FROM points WHERE ctid = ANY($1::tid[])
 `
 
-type DeletePointsParams struct {
-	TransmitterIds []int64
-	Conditions     []string
-	Points         []string
+// Under the log's lock nobody else moves a row, so its ctid holds.
+func (q *Queries) DeletePoints(ctx context.Context, tids []pgtype.TID) error {
+	_, err := q.db.Exec(ctx, deletePoints, tids)
+	return err
 }
 
-func (q *Queries) DeletePoints(ctx context.Context, arg DeletePointsParams) error {
-	_, err := q.db.Exec(ctx, deletePoints, arg.TransmitterIds, arg.Conditions, arg.Points)
+const foldAlarms = `-- name: FoldAlarms :exec
+UPDATE alarms SET
+    onsets = ($1::bigint[])[width_bucket(id, $2::bigint[])],
+    restored = ($3::boolean[])[width_bucket(id, $2::bigint[])],
+    last_onset_at = ($4::timestamptz[])[width_bucket(id, $2::bigint[])]
+WHERE id = ANY($2::bigint[])
+`
+
+type FoldAlarmsParams struct {
+	Onsets      []int64
+	Ids         []int64
+	Restored    []bool
+	LastOnsetAt []time.Time
+}
+
+func (q *Queries) FoldAlarms(ctx context.Context, arg FoldAlarmsParams) error {
+	_, err := q.db.Exec(ctx, foldAlarms,
+		arg.Onsets,
+		arg.Ids,
+		arg.Restored,
+		arg.LastOnsetAt,
+	)
 	return err
 }
 
 const incidentCandidates = `-- name: IncidentCandidates :many
-SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms i WHERE i.transmitter_id = 0 AND i.condition = 'path_fault' AND i.state <> 'closed'
+SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms i WHERE i.transmitter_id = 0 AND i.condition = 'path_fault' AND i.state <> 'closed'
 UNION ALL (
-    SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms a
+    SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms a
     WHERE a.state = 'new' AND a.incident_id = 0 AND NOT a.escalated AND a.priority = ANY($1::smallint[])
         AND a.raised_at > $2 AND a.condition IN ('path_fault', 'all_paths_lost') AND NOT a.incident AND a.claimed_by = ''
     LIMIT $3
@@ -128,8 +194,6 @@ func (q *Queries) IncidentCandidates(ctx context.Context, arg IncidentCandidates
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,
@@ -152,11 +216,11 @@ func (q *Queries) IncidentCandidates(ctx context.Context, arg IncidentCandidates
 }
 
 const openAlarmsByKey = `-- name: OpenAlarmsByKey :many
-SELECT r.id, r.site_id, r.transmitter_id, r.condition, r.subject, r.priority, r.state, r.incident, r.incident_id, r.account, r.path, r.code, r.area, r.zone, r.description, r.text, r.onsets, r.restored, r.first_event, r.last_event, r.opened_at, r.last_onset_at, r.raised_at, r.escalated, r.claimed_by, r.acknowledged_by, r.acknowledged_at, r.closed_by, r.closed_at, r.outcome FROM (
+SELECT r.id, r.site_id, r.transmitter_id, r.condition, r.subject, r.priority, r.state, r.incident, r.incident_id, r.account, r.path, r.code, r.area, r.zone, r.description, r.text, r.onsets, r.restored, r.opened_at, r.last_onset_at, r.raised_at, r.escalated, r.claimed_by, r.acknowledged_by, r.acknowledged_at, r.closed_by, r.closed_at, r.outcome FROM (
     SELECT unnest($1::bigint[]) AS transmitter_id, unnest($2::text[]) AS condition,
         unnest($3::text[]) AS subject
 ) k, LATERAL (
-    SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms a
+    SELECT id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area, zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome FROM alarms a
     WHERE a.transmitter_id = k.transmitter_id AND a.condition = k.condition AND a.subject = k.subject AND a.state <> 'closed' LIMIT 1
 ) r
 `
@@ -195,8 +259,6 @@ func (q *Queries) OpenAlarmsByKey(ctx context.Context, arg OpenAlarmsByKeyParams
 			&i.Text,
 			&i.Onsets,
 			&i.Restored,
-			&i.FirstEvent,
-			&i.LastEvent,
 			&i.OpenedAt,
 			&i.LastOnsetAt,
 			&i.RaisedAt,
@@ -219,11 +281,12 @@ func (q *Queries) OpenAlarmsByKey(ctx context.Context, arg OpenAlarmsByKeyParams
 }
 
 const pointsByKey = `-- name: PointsByKey :many
-SELECT r.transmitter_id, r.condition, r.point, r.site_id, r.event_id, r.since, r.test FROM (
+SELECT r.tid, r.transmitter_id, r.condition, r.point, r.test FROM (
     SELECT unnest($1::bigint[]) AS transmitter_id, unnest($2::text[]) AS condition,
         unnest($3::text[]) AS point
 ) k, LATERAL (
-    SELECT transmitter_id, condition, point, site_id, event_id, since, test FROM points p WHERE p.transmitter_id = k.transmitter_id AND p.condition = k.condition AND p.point = k.point LIMIT 1
+    SELECT p.ctid::tid AS tid, p.transmitter_id, p.condition, p.point, p.test FROM points p
+    WHERE p.transmitter_id = k.transmitter_id AND p.condition = k.condition AND p.point = k.point LIMIT 1
 ) r
 `
 
@@ -233,22 +296,28 @@ type PointsByKeyParams struct {
 	Points         []string
 }
 
-func (q *Queries) PointsByKey(ctx context.Context, arg PointsByKeyParams) ([]Point, error) {
+type PointsByKeyRow struct {
+	Tid           pgtype.TID
+	TransmitterID int64
+	Condition     string
+	Point         string
+	Test          bool
+}
+
+func (q *Queries) PointsByKey(ctx context.Context, arg PointsByKeyParams) ([]PointsByKeyRow, error) {
 	rows, err := q.db.Query(ctx, pointsByKey, arg.TransmitterIds, arg.Conditions, arg.Points)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []Point
+	var items []PointsByKeyRow
 	for rows.Next() {
-		var i Point
+		var i PointsByKeyRow
 		if err := rows.Scan(
+			&i.Tid,
 			&i.TransmitterID,
 			&i.Condition,
 			&i.Point,
-			&i.SiteID,
-			&i.EventID,
-			&i.Since,
 			&i.Test,
 		); err != nil {
 			return nil, err
@@ -262,25 +331,31 @@ func (q *Queries) PointsByKey(ctx context.Context, arg PointsByKeyParams) ([]Poi
 }
 
 const pointsOfTransmitters = `-- name: PointsOfTransmitters :many
-SELECT transmitter_id, condition, point, site_id, event_id, since, test FROM points WHERE transmitter_id = ANY($1::bigint[])
+SELECT p.ctid::tid AS tid, p.transmitter_id, p.condition, p.point, p.test FROM points p WHERE p.transmitter_id = ANY($1::bigint[])
 `
 
-func (q *Queries) PointsOfTransmitters(ctx context.Context, ids []int64) ([]Point, error) {
+type PointsOfTransmittersRow struct {
+	Tid           pgtype.TID
+	TransmitterID int64
+	Condition     string
+	Point         string
+	Test          bool
+}
+
+func (q *Queries) PointsOfTransmitters(ctx context.Context, ids []int64) ([]PointsOfTransmittersRow, error) {
 	rows, err := q.db.Query(ctx, pointsOfTransmitters, ids)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []Point
+	var items []PointsOfTransmittersRow
 	for rows.Next() {
-		var i Point
+		var i PointsOfTransmittersRow
 		if err := rows.Scan(
+			&i.Tid,
 			&i.TransmitterID,
 			&i.Condition,
 			&i.Point,
-			&i.SiteID,
-			&i.EventID,
-			&i.Since,
 			&i.Test,
 		); err != nil {
 			return nil, err
@@ -296,7 +371,7 @@ func (q *Queries) PointsOfTransmitters(ctx context.Context, ids []int64) ([]Poin
 const saveAlarms = `-- name: SaveAlarms :exec
 INSERT INTO alarms (
     id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id, account, path, code, area,
-    zone, description, text, onsets, restored, first_event, last_event, opened_at, last_onset_at, raised_at, escalated,
+    zone, description, text, onsets, restored, opened_at, last_onset_at, raised_at, escalated,
     claimed_by, acknowledged_by, acknowledged_at, closed_by, closed_at, outcome
 ) SELECT
     unnest($1::bigint[]), unnest($2::bigint[]), unnest($3::bigint[]),
@@ -305,17 +380,16 @@ INSERT INTO alarms (
     unnest($10::text[]), unnest($11::text[]), unnest($12::text[]),
     unnest($13::text[]), unnest($14::text[]), unnest($15::text[]),
     unnest($16::text[]), unnest($17::bigint[]), unnest($18::boolean[]),
-    unnest($19::bigint[]), unnest($20::bigint[]),
-    unnest($21::timestamptz[]), unnest($22::timestamptz[]),
-    unnest($23::timestamptz[]), unnest($24::boolean[]),
-    unnest($25::text[]), unnest($26::text[]),
-    nullif(unnest($27::timestamptz[]), '0001-01-01Z'), unnest($28::text[]),
-    nullif(unnest($29::timestamptz[]), '0001-01-01Z'), unnest($30::text[])
+    unnest($19::timestamptz[]), unnest($20::timestamptz[]),
+    unnest($21::timestamptz[]), unnest($22::boolean[]),
+    unnest($23::text[]), unnest($24::text[]),
+    nullif(unnest($25::timestamptz[]), '0001-01-01Z'), unnest($26::text[]),
+    nullif(unnest($27::timestamptz[]), '0001-01-01Z'), unnest($28::text[])
 ON CONFLICT (id) DO UPDATE SET
     priority = excluded.priority, state = excluded.state, incident_id = excluded.incident_id,
     account = excluded.account, path = excluded.path, code = excluded.code, area = excluded.area, zone = excluded.zone,
     description = excluded.description, text = excluded.text, onsets = excluded.onsets, restored = excluded.restored,
-    last_event = excluded.last_event, last_onset_at = excluded.last_onset_at, raised_at = excluded.raised_at,
+    last_onset_at = excluded.last_onset_at, raised_at = excluded.raised_at,
     escalated = excluded.escalated, claimed_by = excluded.claimed_by, acknowledged_by = excluded.acknowledged_by,
     acknowledged_at = excluded.acknowledged_at, closed_by = excluded.closed_by, closed_at = excluded.closed_at,
     outcome = excluded.outcome
@@ -340,8 +414,6 @@ type SaveAlarmsParams struct {
 	Text           []string
 	Onsets         []int64
 	Restored       []bool
-	FirstEvent     []int64
-	LastEvent      []int64
 	OpenedAt       []time.Time
 	LastOnsetAt    []time.Time
 	RaisedAt       []time.Time
@@ -374,8 +446,6 @@ func (q *Queries) SaveAlarms(ctx context.Context, arg SaveAlarmsParams) error {
 		arg.Text,
 		arg.Onsets,
 		arg.Restored,
-		arg.FirstEvent,
-		arg.LastEvent,
 		arg.OpenedAt,
 		arg.LastOnsetAt,
 		arg.RaisedAt,
@@ -390,85 +460,38 @@ func (q *Queries) SaveAlarms(ctx context.Context, arg SaveAlarmsParams) error {
 	return err
 }
 
-const savePoints = `-- name: SavePoints :exec
-INSERT INTO points (
-    transmitter_id, condition, point, site_id, event_id, since, test
-) SELECT
-    unnest($1::bigint[]), unnest($2::text[]), unnest($3::text[]),
-    unnest($4::bigint[]), unnest($5::bigint[]), unnest($6::timestamptz[]),
-    unnest($7::boolean[])
-ON CONFLICT (transmitter_id, condition, point) DO UPDATE SET
-    event_id = excluded.event_id, since = excluded.since, test = excluded.test
+const setSiteStates = `-- name: SetSiteStates :exec
+UPDATE site_states SET
+    active = ($1::integer[])[width_bucket(site_id, $2::bigint[])],
+    awaiting = ($3::integer[])[width_bucket(site_id, $2::bigint[])],
+    tallies = substr($4::bytea, 128 * (width_bucket(site_id, $2::bigint[]) - 1) + 1, 128)
+WHERE site_id = ANY($2::bigint[])
 `
 
-type SavePointsParams struct {
-	TransmitterID []int64
-	Condition     []string
-	Point         []string
-	SiteID        []int64
-	EventID       []int64
-	Since         []time.Time
-	Test          []bool
-}
-
-func (q *Queries) SavePoints(ctx context.Context, arg SavePointsParams) error {
-	_, err := q.db.Exec(ctx, savePoints,
-		arg.TransmitterID,
-		arg.Condition,
-		arg.Point,
-		arg.SiteID,
-		arg.EventID,
-		arg.Since,
-		arg.Test,
-	)
-	return err
-}
-
-const saveSiteStates = `-- name: SaveSiteStates :exec
-INSERT INTO site_states (site_id, active, awaiting, points, alarms)
-SELECT n.site_id, n.active, n.awaiting,
-    ($1::integer[])[n.start + 1 : n.start + $2::integer],
-    ($3::integer[])[n.start + 1 : n.start + $2::integer]
-FROM (
-    SELECT unnest($4::bigint[]) AS site_id, unnest($5::integer[]) AS active,
-        unnest($6::integer[]) AS awaiting, unnest($7::integer[]) AS start
-) n
-ON CONFLICT (site_id) DO UPDATE SET
-    active = excluded.active, awaiting = excluded.awaiting, points = excluded.points, alarms = excluded.alarms
-`
-
-type SaveSiteStatesParams struct {
-	Points   []int32
-	Width    int32
-	Alarms   []int32
-	SiteIds  []int64
+type SetSiteStatesParams struct {
 	Active   []int32
+	Ids      []int64
 	Awaiting []int32
-	Starts   []int32
+	Tallies  []byte
 }
 
-// The counts of all sites come end to end, width for each.
-func (q *Queries) SaveSiteStates(ctx context.Context, arg SaveSiteStatesParams) error {
-	_, err := q.db.Exec(ctx, saveSiteStates,
-		arg.Points,
-		arg.Width,
-		arg.Alarms,
-		arg.SiteIds,
+func (q *Queries) SetSiteStates(ctx context.Context, arg SetSiteStatesParams) error {
+	_, err := q.db.Exec(ctx, setSiteStates,
 		arg.Active,
+		arg.Ids,
 		arg.Awaiting,
-		arg.Starts,
+		arg.Tallies,
 	)
 	return err
 }
 
 const siteTallies = `-- name: SiteTallies :many
-SELECT site_id, points, alarms FROM site_states WHERE site_id = ANY($1::bigint[])
+SELECT site_id, tallies FROM site_states WHERE site_id = ANY($1::bigint[])
 `
 
 type SiteTalliesRow struct {
-	SiteID int64
-	Points []int32
-	Alarms []int32
+	SiteID  int64
+	Tallies []byte
 }
 
 func (q *Queries) SiteTallies(ctx context.Context, ids []int64) ([]SiteTalliesRow, error) {
@@ -480,7 +503,7 @@ func (q *Queries) SiteTallies(ctx context.Context, ids []int64) ([]SiteTalliesRo
 	var items []SiteTalliesRow
 	for rows.Next() {
 		var i SiteTalliesRow
-		if err := rows.Scan(&i.SiteID, &i.Points, &i.Alarms); err != nil {
+		if err := rows.Scan(&i.SiteID, &i.Tallies); err != nil {
 			return nil, err
 		}
 		items = append(items, i)
@@ -502,6 +525,11 @@ type SitesInTestRow struct {
 }
 
 // What appending events reads and writes of sites, points and alarms.
+//
+// No statement here or in roster.sql joins its arguments to a table, since a plan
+// made while that was small could take quadratic time. Reads use LATERAL with a
+// LIMIT. Updates take ids in rising order, and find each row's place among them
+// with width_bucket, which is a binary search.
 func (q *Queries) SitesInTest(ctx context.Context, ids []int64) ([]SitesInTestRow, error) {
 	rows, err := q.db.Query(ctx, sitesInTest, ids)
 	if err != nil {

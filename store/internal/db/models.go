@@ -25,8 +25,6 @@ type Alarm struct {
 	Text           string
 	Onsets         int64
 	Restored       bool
-	FirstEvent     int64
-	LastEvent      int64
 	OpenedAt       time.Time
 	LastOnsetAt    time.Time
 	RaisedAt       time.Time
@@ -166,16 +164,6 @@ type Path struct {
 	Hitch           string
 	HitchFrom       string
 	HitchAt         *time.Time
-}
-
-type Point struct {
-	TransmitterID int64
-	Condition     string
-	Point         string
-	SiteID        int64
-	EventID       int64
-	Since         time.Time
-	Test          bool
 }
 
 type Receipt struct {

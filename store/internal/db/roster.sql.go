@@ -8,6 +8,33 @@ import (
 	"time"
 )
 
+const addReceipts = `-- name: AddReceipts :exec
+INSERT INTO receipts (path_id, key_id, ordinal, digest, event_id, original_id)
+SELECT unnest($1::bigint[]), unnest($2::bigint[]), unnest($3::integer[]), unnest($4::bytea[]),
+    unnest($5::bigint[]), unnest($6::bigint[])
+`
+
+type AddReceiptsParams struct {
+	PathID     []int64
+	KeyID      []int64
+	Ordinal    []int32
+	Digest     [][]byte
+	EventID    []int64
+	OriginalID []int64
+}
+
+func (q *Queries) AddReceipts(ctx context.Context, arg AddReceiptsParams) error {
+	_, err := q.db.Exec(ctx, addReceipts,
+		arg.PathID,
+		arg.KeyID,
+		arg.Ordinal,
+		arg.Digest,
+		arg.EventID,
+		arg.OriginalID,
+	)
+	return err
+}
+
 type CopyOutagesParams struct {
 	TransmitterID int64
 	Path          string
@@ -107,8 +134,7 @@ type PathsAfterParams struct {
 	MaxRows int32
 }
 
-// What a commit reads and writes of paths. Rows are written in bulk as upserts,
-// which unlike a join leave the planner no choice to get wrong.
+// What a commit reads and writes of paths. See ledger.sql for the style.
 func (q *Queries) PathsAfter(ctx context.Context, arg PathsAfterParams) ([]Path, error) {
 	rows, err := q.db.Query(ctx, pathsAfter, arg.After, arg.MaxRows)
 	if err != nil {
@@ -482,32 +508,31 @@ func (q *Queries) SavePaths(ctx context.Context, arg SavePathsParams) error {
 	return err
 }
 
-const saveReceipts = `-- name: SaveReceipts :exec
-INSERT INTO receipts (
-    path_id, key_id, ordinal, digest, event_id, original_id
-) SELECT
-    unnest($1::bigint[]), unnest($2::bigint[]), unnest($3::integer[]),
-    unnest($4::bytea[]), unnest($5::bigint[]), unnest($6::bigint[])
-ON CONFLICT (path_id) DO UPDATE SET
-    key_id = excluded.key_id, ordinal = excluded.ordinal, digest = excluded.digest, event_id = excluded.event_id,
-    original_id = excluded.original_id
+const setReceipts = `-- name: SetReceipts :exec
+UPDATE receipts SET
+    key_id = ($1::bigint[])[width_bucket(path_id, $2::bigint[])],
+    ordinal = ($3::integer[])[width_bucket(path_id, $2::bigint[])],
+    digest = substr($4::bytea, 16 * (width_bucket(path_id, $2::bigint[]) - 1) + 1, 16),
+    event_id = ($5::bigint[])[width_bucket(path_id, $2::bigint[])],
+    original_id = ($6::bigint[])[width_bucket(path_id, $2::bigint[])]
+WHERE path_id = ANY($2::bigint[])
 `
 
-type SaveReceiptsParams struct {
-	PathID     []int64
+type SetReceiptsParams struct {
 	KeyID      []int64
+	Ids        []int64
 	Ordinal    []int32
-	Digest     [][]byte
+	Digests    []byte
 	EventID    []int64
 	OriginalID []int64
 }
 
-func (q *Queries) SaveReceipts(ctx context.Context, arg SaveReceiptsParams) error {
-	_, err := q.db.Exec(ctx, saveReceipts,
-		arg.PathID,
+func (q *Queries) SetReceipts(ctx context.Context, arg SetReceiptsParams) error {
+	_, err := q.db.Exec(ctx, setReceipts,
 		arg.KeyID,
+		arg.Ids,
 		arg.Ordinal,
-		arg.Digest,
+		arg.Digests,
 		arg.EventID,
 		arg.OriginalID,
 	)
