@@ -23,6 +23,7 @@ type batch struct {
 
 	receipts     map[int64]*receipt
 	dc09Receipts map[dc09Key]*dc09Receipt
+	doubts       *doubts
 	results      []db.CompleteCommandParams
 }
 

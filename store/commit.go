@@ -18,7 +18,8 @@ import (
 const commitTimeout = 20 * time.Second
 
 // Commit applies the changes in order, in one transaction. After any error but
-// record.ErrFenced they may have been stored or not, and can be committed again.
+// record.ErrFenced they may have been stored or not, and the same changes should
+// be committed again.
 func (n *Node) Commit(ctx context.Context, changes []record.Change) (record.Receipt, error) {
 	receipt, err := n.commit(ctx, changes)
 	if !isDataError(err) || len(changes) == 0 {
@@ -72,14 +73,15 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 	defer cancel()
 	node := n.id.Load()
 	receipt := record.Receipt{Outcomes: make([]record.Outcome, len(changes))}
-	err := n.store.transactOn(ctx, n.store.urgent, func(t *tx) error {
+	var b *batch
+	err := n.store.transactOn(ctx, n.store.urgent, func(t *tx) (err error) {
 		if err := t.lock(ctx); err != nil {
 			return err
 		}
-		b, err := t.loadBatch(ctx, node, changes)
-		if err != nil {
+		if b, err = t.loadBatch(ctx, node, changes); err != nil {
 			return err
 		}
+		b.doubts = &n.doubts
 		t.pending = slices.Grow(t.pending, len(changes))
 		for i := range changes {
 			receipt.Outcomes[i] = b.apply(&changes[i], t.now)
@@ -93,6 +95,7 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 		}
 		return t.saveBatch(ctx, b)
 	})
+	n.doubts.note(changes, b, err)
 	if err != nil {
 		return record.Receipt{}, err
 	}
@@ -158,7 +161,8 @@ func (t *tx) loadReceipts(ctx context.Context, b *batch, changes []record.Change
 	}
 	rows, err := t.q.DC09Receipts(ctx, dc09)
 	for _, row := range rows {
-		b.dc09Receipts[dc09Key{row.PathID, row.Sequence}] = &dc09Receipt{Dc09Receipt: row}
+		r := &dc09Receipt{Dc09Receipt: row}
+		r.found, b.dc09Receipts[dc09Key{row.PathID, row.Sequence}] = r.mark(), r
 	}
 	return err
 }
@@ -204,7 +208,7 @@ func (t *tx) saveBatch(ctx context.Context, b *batch) error {
 	}
 	var dc09 []*db.Dc09Receipt
 	for _, r := range b.dc09Receipts {
-		if r.changed {
+		if r.mark() != r.found {
 			dc09 = append(dc09, &r.Dc09Receipt)
 		}
 	}

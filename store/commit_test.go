@@ -153,16 +153,29 @@ func TestAChangeThatTheDatabaseRejectsCostsOnlyItself(t *testing.T) {
 	}
 }
 
+// What the server may raise at the moment of a commit.
+const (
+	fullDisk             = "disk_full"
+	cancelledWaitWarning = "WARNING 'canceling wait' USING ERRCODE = 'query_canceled'"
+)
+
+// commitWith returns the error of a commit that meets a fault.
+func (c *centre) commitWith(fault string, changes ...record.Change) error {
+	c.t.Helper()
+	c.exec(`CREATE FUNCTION fault() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE ` + fault + `; RETURN NULL; END $$;
+		CREATE CONSTRAINT TRIGGER at_commit AFTER UPDATE ON log_head INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION fault()`)
+	receipt, err := c.node.Commit(c.t.Context(), changes)
+	if err == nil || receipt.Outcomes != nil {
+		c.t.Fatalf("got %v, %v", receipt, err)
+	}
+	c.exec("DROP FUNCTION fault CASCADE")
+	return err
+}
+
 func TestAFailedCommitStoresNothing(t *testing.T) {
 	c := newCentre(t)
-	l := c.single()
-	c.exec(`CREATE FUNCTION full_disk() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE disk_full; END $$;
-		CREATE CONSTRAINT TRIGGER at_commit AFTER UPDATE ON log_head INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION full_disk()`)
-	change := l.deliver(onset(alarm.Fire, "1"))
-	if receipt, err := c.node.Commit(t.Context(), []record.Change{change}); err == nil || receipt.Outcomes != nil {
-		t.Fatalf("got %v, %v", receipt, err)
-	}
-	c.exec("DROP TRIGGER at_commit ON log_head")
+	change := c.single().deliver(onset(alarm.Fire, "1"))
+	same(t, "error", sqlState(c.commitWith(fullDisk, change)), "53100")
 	c.apply(change)
 	same(t, "id", c.expectLog("on")[0].ID, 1)
 }
@@ -185,13 +198,29 @@ func TestADuplicateWaitsForDurability(t *testing.T) {
 func TestACommitThatMayNotBeReplicatedIsAnError(t *testing.T) {
 	c := newCentre(t)
 	change := c.single().deliver(onset(alarm.Fire, "1"))
-	c.exec(`CREATE FUNCTION warn() RETURNS trigger LANGUAGE plpgsql AS $$
-			BEGIN RAISE WARNING 'canceling wait' USING ERRCODE = 'query_canceled'; RETURN NULL; END $$;
-		CREATE CONSTRAINT TRIGGER at_commit AFTER UPDATE ON log_head INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION warn()`)
-	_, err := c.node.Commit(t.Context(), []record.Change{change})
-	same(t, "error", err, errUnreplicated)
-	c.exec("DROP TRIGGER at_commit ON log_head")
+	same(t, "error", c.commitWith(cancelledWaitWarning, change), errUnreplicated)
 	c.expect(record.Duplicate, change)
+}
+
+func TestRetryingSeveralDC09MessagesOfOneSequence(t *testing.T) {
+	c := newCentre(t)
+	for _, fault := range []string{cancelledWaitWarning, fullDisk} {
+		l := c.panels(c.newSite(), 1)[0]
+		at := c.now()
+		changes := convert([]alarm.Event{onset(alarm.Fire, "1"), restore(alarm.Fire, "1")}, func(e alarm.Event) record.Change {
+			l.ordinal = 0
+			change := l.deliver(e)
+			change.Time = at
+			return change
+		})
+		again := changes[0]
+		again.Message = new(*again.Message)
+		_ = c.commitWith(fault, changes...)
+		_ = c.commitWith(fault, append(changes, again)...)
+		c.commit(append(changes, again)...)
+		c.expectLog("on -off on")
+	}
+	same(t, "doubts left", len(c.node.doubts.receipts), 0)
 }
 
 func TestAReaderMissesNothingOfConcurrentWriters(t *testing.T) {

@@ -22,7 +22,8 @@ type dc09Key struct {
 
 type dc09Receipt struct {
 	db.Dc09Receipt
-	changed bool
+	// found is what the database has.
+	found dc09Mark
 }
 
 func (b *batch) deliver(p *path, m *record.Message, at time.Time) record.Outcome {
@@ -74,13 +75,15 @@ func (b *batch) repeated(t *transmitter, m *record.Message) int64 {
 func (b *batch) deliverDC09(p *path, m *record.Message, at time.Time) record.Outcome {
 	key := dc09Key{p.ID, int32(m.Sequence)}
 	last := b.dc09Receipts[key]
-	if last != nil && bytes.Equal(last.Digest, m.Digest[:]) && at.Sub(last.Received).Abs() < record.RepeatWindow {
+	switch {
+	case last == nil:
+		last = &dc09Receipt{}
+		b.dc09Receipts[key] = last
+	case bytes.Equal(last.Digest, m.Digest[:]) && at.Sub(last.Received).Abs() < record.RepeatWindow, b.doubts.stored(m, last):
 		return record.Duplicate
 	}
 	b.store(p, m, 0, at)
-	b.dc09Receipts[key] = &dc09Receipt{changed: true, Dc09Receipt: db.Dc09Receipt{
-		PathID: p.ID, Sequence: key.sequence, Digest: m.Digest[:], Received: at,
-	}}
+	last.Dc09Receipt = db.Dc09Receipt{PathID: p.ID, Sequence: key.sequence, Digest: m.Digest[:], Received: at}
 	return record.Applied
 }
 

@@ -32,6 +32,7 @@ type Node struct {
 	changed      <-chan struct{}
 	stopWatching func()
 	lead         leadership
+	doubts       doubts
 
 	// mu makes heartbeats and leaving take turns, and guards the rest.
 	mu      sync.Mutex
