@@ -98,3 +98,114 @@ func (r iteratorForCopyOutages) Err() error {
 func (q *Queries) CopyOutages(ctx context.Context, arg []CopyOutagesParams) (int64, error) {
 	return q.db.CopyFrom(ctx, []string{"outages"}, []string{"transmitter_id", "path", "began", "ended"}, &iteratorForCopyOutages{rows: arg})
 }
+
+// iteratorForCopyPaths implements pgx.CopyFromSource.
+type iteratorForCopyPaths struct {
+	rows                 []CopyPathsParams
+	skippedFirstNextCall bool
+}
+
+func (r *iteratorForCopyPaths) Next() bool {
+	if len(r.rows) == 0 {
+		return false
+	}
+	if !r.skippedFirstNextCall {
+		r.skippedFirstNextCall = true
+		return true
+	}
+	r.rows = r.rows[1:]
+	return len(r.rows) > 0
+}
+
+func (r iteratorForCopyPaths) Values() ([]interface{}, error) {
+	return []interface{}{
+		r.rows[0].TransmitterID,
+		r.rows[0].Name,
+		r.rows[0].Revision,
+	}, nil
+}
+
+func (r iteratorForCopyPaths) Err() error {
+	return nil
+}
+
+func (q *Queries) CopyPaths(ctx context.Context, arg []CopyPathsParams) (int64, error) {
+	return q.db.CopyFrom(ctx, []string{"paths"}, []string{"transmitter_id", "name", "revision"}, &iteratorForCopyPaths{rows: arg})
+}
+
+// iteratorForCopySites implements pgx.CopyFromSource.
+type iteratorForCopySites struct {
+	rows                 []CopySitesParams
+	skippedFirstNextCall bool
+}
+
+func (r *iteratorForCopySites) Next() bool {
+	if len(r.rows) == 0 {
+		return false
+	}
+	if !r.skippedFirstNextCall {
+		r.skippedFirstNextCall = true
+		return true
+	}
+	r.rows = r.rows[1:]
+	return len(r.rows) > 0
+}
+
+func (r iteratorForCopySites) Values() ([]interface{}, error) {
+	return []interface{}{
+		r.rows[0].ID,
+		r.rows[0].Name,
+		r.rows[0].Address,
+		r.rows[0].TimeZone,
+		r.rows[0].Instructions,
+	}, nil
+}
+
+func (r iteratorForCopySites) Err() error {
+	return nil
+}
+
+func (q *Queries) CopySites(ctx context.Context, arg []CopySitesParams) (int64, error) {
+	return q.db.CopyFrom(ctx, []string{"sites"}, []string{"id", "name", "address", "time_zone", "instructions"}, &iteratorForCopySites{rows: arg})
+}
+
+// iteratorForCopyTransmitters implements pgx.CopyFromSource.
+type iteratorForCopyTransmitters struct {
+	rows                 []CopyTransmittersParams
+	skippedFirstNextCall bool
+}
+
+func (r *iteratorForCopyTransmitters) Next() bool {
+	if len(r.rows) == 0 {
+		return false
+	}
+	if !r.skippedFirstNextCall {
+		r.skippedFirstNextCall = true
+		return true
+	}
+	r.rows = r.rows[1:]
+	return len(r.rows) > 0
+}
+
+func (r iteratorForCopyTransmitters) Values() ([]interface{}, error) {
+	return []interface{}{
+		r.rows[0].ID,
+		r.rows[0].SiteID,
+		r.rows[0].Account,
+		r.rows[0].Protocol,
+		r.rows[0].Category,
+		r.rows[0].CategoryTimes,
+		r.rows[0].Channels,
+		r.rows[0].Dc09Key,
+		r.rows[0].Dc09AllowOtherAccount,
+		r.rows[0].Dc09TestIsPoll,
+	}, nil
+}
+
+func (r iteratorForCopyTransmitters) Err() error {
+	return nil
+}
+
+func (q *Queries) CopyTransmitters(ctx context.Context, arg []CopyTransmittersParams) (int64, error) {
+	return q.db.CopyFrom(ctx, []string{"transmitters"}, []string{"id", "site_id", "account", "protocol", "category", "category_times", "channels", "dc09_key", "dc09_allow_other_account", "dc09_test_is_poll"}, &iteratorForCopyTransmitters{rows: arg})
+}
