@@ -54,6 +54,27 @@ func TestEventFilters(t *testing.T) {
 	}
 }
 
+// Words are sought in stretches of the log, and sites in two ways.
+func TestSearchesOfALargeCentreMissNothing(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t)
+	worded := routine
+	worded.Text = "Skylight"
+	events := slices.Repeat([]alarm.Event{routine}, 2100)
+	want := []view.ID{1, 100, 101, 2000, 2001, 2100}
+	for _, id := range want {
+		events[id-1] = worded
+	}
+	s.Signal(t, s.Panel(t, "Depot", "1"), events...)
+	equal(t, "oldest first", eventIDs(t, s, "q=skylight&limit=5"), want)
+	slices.Reverse(want)
+	equal(t, "newest first", eventIDs(t, s, "q=skylight&limit=5&order=newest"), want)
+
+	exec(t, s, "INSERT INTO sites (name) SELECT 'Shop' FROM generate_series(1, 2100)")
+	last := s.Panel(t, "Last shop", "2")
+	equal(t, "transmitters", each(list[view.Transmitter](t, s.Admin, "/transmitters?q=shop"), func(t view.Transmitter) view.ID { return t.ID }), []view.ID{last.ID})
+}
+
 // Times are turned into ids for speed. That must lose nothing when clocks disagree.
 func TestTimeRangesAreExactWhateverTheOrderOfArrival(t *testing.T) {
 	t.Parallel()

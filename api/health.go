@@ -39,9 +39,13 @@ func (s *Server) metrics() http.Handler {
 	}
 	metrics := promhttp.HandlerFor(gatherer, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), 2*time.Second)
-		defer cancel()
 		v := visitOf(r)
+		patience := requestTimeout
+		if _, ok := s.scrapers.Load(digest(v.secret)); ok {
+			patience = 2 * time.Second
+		}
+		ctx, cancel := context.WithTimeout(r.Context(), patience)
+		defer cancel()
 		_, err := s.admit(ctx, v, staff)
 		if err == nil {
 			s.scrapers.Store(digest(v.secret), true)

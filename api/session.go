@@ -28,8 +28,8 @@ type loggedOut struct {
 
 func (s *Server) sessionRoutes() {
 	const small = 4 << 10
-	route(s, public, "POST /session", "log-in", "Log a browser in", s.logIn, allow(small, headerTimeout))
-	route(s, public, "POST /setup", "set-up", "Create the first administrator and log in", s.setUp, allow(small, headerTimeout), created)
+	route(s, public, "POST /session", "log-in", "Log a browser in", s.logIn, allow(small, requestTimeout))
+	route(s, public, "POST /setup", "set-up", "Create the first administrator and log in", s.setUp, allow(small, requestTimeout), created)
 	route(s, everyone, "GET /session", "get-session", "Get the caller's name and role",
 		func(ctx context.Context, _ *none) (*reply[view.Caller], error) {
 			return answer(callerOf(ctx).Caller, nil)

@@ -67,15 +67,16 @@ func (s *stream) expect(ids ...view.ID) {
 	}
 }
 
-func (s *stream) awaitHeartbeat(ready bool) view.Heartbeat {
+// awaitHeartbeat waits for one with the reason, or with none for one that is ready.
+func (s *stream) awaitHeartbeat(reason string) {
 	s.t.Helper()
 	for {
 		beat, ok := next[view.Heartbeat](s, "heartbeat")
 		if !ok {
 			s.t.Fatal("the stream ended")
 		}
-		if beat.Ready == ready {
-			return beat
+		if beat.Reason == reason && beat.Ready == (reason == "") {
+			return
 		}
 	}
 }
@@ -88,7 +89,7 @@ func TestStreamResumesWithoutAGap(t *testing.T) {
 
 	// Even a client that has had only a heartbeat knows where to resume.
 	live := follow(t, s, s.Token, "", "")
-	live.awaitHeartbeat(true)
+	live.awaitHeartbeat("")
 	for id := view.ID(2); id < 20; id += 3 {
 		live.close()
 		s.Signal(t, panel, routine, routine)
@@ -149,15 +150,15 @@ func TestHeartbeatsTellOfTrouble(t *testing.T) {
 	panel := s.Panel(t, "Depot", "1234")
 	live := follow(t, s, s.Token, "", "")
 	s.Receiver.SetReady(errors.New("disk full"))
-	equal(t, "reason", live.awaitHeartbeat(false).Reason, "disk full")
+	live.awaitHeartbeat("disk full")
 	s.Receiver.SetReady(nil)
-	live.awaitHeartbeat(true)
+	live.awaitHeartbeat("")
 
 	hang, err := s.Conn(t).Begin(t.Context())
 	must(t, err)
 	_, err = hang.Exec(t.Context(), "LOCK TABLE events")
 	must(t, err)
-	equal(t, "reason", live.awaitHeartbeat(false).Reason, "the event log cannot be read")
+	live.awaitHeartbeat("the event log cannot be read")
 	must(t, hang.Rollback(t.Context()))
 	s.Signal(t, panel, routine)
 	live.expect(1)
@@ -170,5 +171,5 @@ func TestOneUserCannotTakeEveryStream(t *testing.T) {
 		follow(t, s, s.Token, "", "")
 	}
 	refused(t, s.Admin, "GET /events/stream", nil, 429, "too many streams")
-	follow(t, s, tokenFor(t, s, view.Viewer), "", "").awaitHeartbeat(true)
+	follow(t, s, tokenFor(t, s, view.Viewer), "", "").awaitHeartbeat("")
 }

@@ -68,7 +68,7 @@ func (s *Store) Identify(ctx context.Context, kind CredentialKind, secret string
 	}
 	if now.Sub(timeOrZero(r.UsedAt)) > time.Minute {
 		// Operators must still be able to read when the database cannot write.
-		ctx, cancel := context.WithTimeout(ctx, time.Second)
+		ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 		defer cancel()
 		_ = s.q.NoteUse(ctx, db.NoteUseParams{ID: r.ID, Now: &now, SessionExpires: new(now.Add(sessionIdle))})
 	}

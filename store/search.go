@@ -37,13 +37,39 @@ func (s *Store) Events(ctx context.Context, scope []int64, query view.EventQuery
 	case after != 0:
 		filter.LastID = min(filter.LastID, after-1)
 	}
-	rows, err := s.planned().SearchEvents(ctx, filter)
+	rows, err := s.search(ctx, filter)
 	if err != nil {
 		return page, err
 	}
 	events, err := s.Named(ctx, convert(rows, eventOf))
 	return view.PageOf(events, query.Limit, func(e view.Event) view.ID { return e.ID }), err
 }
+
+// search looks for words in ever longer stretches of the log, until it has
+// enough. The index of words is in no order, so one query over the whole log
+// would have to read and sort every match.
+func (s *Store) search(ctx context.Context, filter db.SearchEventsParams) (found []db.Event, err error) {
+	if filter.Words == "" || filter.SiteID != 0 || filter.TransmitterID != 0 || filter.AlarmID != 0 {
+		return s.planned().SearchEvents(ctx, filter)
+	}
+	head, err := s.LastEventID(ctx)
+	first, last := filter.FirstID, min(filter.LastID, head)
+	for length := int64(searchStretch); err == nil && first <= last && filter.MaxRows > 0; length *= 16 {
+		if filter.Newest {
+			filter.FirstID, filter.LastID = max(first, last-length+1), last
+			last -= length
+		} else {
+			filter.FirstID, filter.LastID = first, min(last, first+length-1)
+			first += length
+		}
+		var rows []db.Event
+		rows, err = s.planned().SearchEvents(ctx, filter)
+		found, filter.MaxRows = append(found, rows...), filter.MaxRows-int32(len(rows))
+	}
+	return found, err
+}
+
+const searchStretch = 2000
 
 // idsBetween returns a range of ids that holds every event received between two
 // times, either of which may be zero. Every index on events is in order of id.

@@ -212,9 +212,13 @@ func (s *Store) Transmitters(ctx context.Context, scope []int64, query view.Tran
 	}
 	filter.Category = query.Category
 	if filter.Search != "" {
-		if filter.MatchingSites, err = s.q.SitesMatching(ctx, filter.Search); err != nil {
+		// A few sites are quickest found first. With many, a page is soon full
+		// even if each transmitter's site is looked up.
+		const many = 2000
+		if filter.MatchingSites, err = s.q.SitesMatching(ctx, db.SitesMatchingParams{Search: filter.Search, MaxRows: many}); err != nil {
 			return page, err
 		}
+		filter.MoreSitesMatch = len(filter.MatchingSites) == many
 	}
 	rows, err := s.planned().ListTransmitters(ctx, filter)
 	if err != nil {

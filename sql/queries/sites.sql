@@ -14,7 +14,7 @@ FROM sites s LEFT JOIN site_states st ON st.site_id = s.id WHERE s.id = $1;
 -- name: ListSites :many
 SELECT s.id, s.name, s.address, s.time_zone, s.instructions, s.test_until, s.created_at,
     coalesce(st.active, 0) AS active, coalesce(st.awaiting, 0) AS awaiting
-FROM sites s LEFT JOIN site_states st ON st.site_id = s.id
+FROM sites s LEFT JOIN site_states st ON st.site_id = s.id AND st.site_id > @after
 WHERE s.id > @after
     AND (sqlc.narg(scope)::bigint[] IS NULL OR s.id = ANY(sqlc.narg(scope)::bigint[]))
     AND (@search::text = '' OR strpos(s.search, lower(@search)) > 0

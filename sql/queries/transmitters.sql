@@ -28,12 +28,13 @@ WHERE t.id > @after
     AND (@protocol::text = '' OR t.protocol = @protocol)
     AND (@category::text = '' OR t.category = @category)
     AND (@search::text = '' OR strpos(upper(t.account COLLATE "C"), upper(@search)) > 0
-        OR t.site_id = ANY(@matching_sites::bigint[]))
+        OR t.site_id = ANY(@matching_sites::bigint[])
+        OR @more_sites_match::boolean AND (SELECT strpos(s.search, lower(@search)) > 0 FROM sites s WHERE s.id = t.site_id))
     AND (@state::text = '' OR EXISTS (SELECT 1 FROM paths p WHERE p.transmitter_id = t.id AND p.state = @state AND NOT p.retired))
 ORDER BY t.id LIMIT @max_rows;
 
 -- name: SitesMatching :many
-SELECT id FROM sites WHERE strpos(search, lower(@search)) > 0;
+SELECT id FROM sites WHERE strpos(search, lower(@search)) > 0 LIMIT @max_rows;
 
 -- name: PathsOfTransmitters :many
 SELECT id, transmitter_id, name, state, heard, address, interval_ms, pull, substituted, secret_expires, node_id

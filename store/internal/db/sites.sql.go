@@ -79,7 +79,7 @@ func (q *Queries) ChangeSite(ctx context.Context, arg ChangeSiteParams) error {
 const listSites = `-- name: ListSites :many
 SELECT s.id, s.name, s.address, s.time_zone, s.instructions, s.test_until, s.created_at,
     coalesce(st.active, 0) AS active, coalesce(st.awaiting, 0) AS awaiting
-FROM sites s LEFT JOIN site_states st ON st.site_id = s.id
+FROM sites s LEFT JOIN site_states st ON st.site_id = s.id AND st.site_id > $1
 WHERE s.id > $1
     AND ($2::bigint[] IS NULL OR s.id = ANY($2::bigint[]))
     AND ($3::text = '' OR strpos(s.search, lower($3)) > 0

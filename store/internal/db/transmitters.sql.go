@@ -123,9 +123,10 @@ WHERE t.id > $1
     AND ($6::text = '' OR t.protocol = $6)
     AND ($7::text = '' OR t.category = $7)
     AND ($8::text = '' OR strpos(upper(t.account COLLATE "C"), upper($8)) > 0
-        OR t.site_id = ANY($9::bigint[]))
-    AND ($10::text = '' OR EXISTS (SELECT 1 FROM paths p WHERE p.transmitter_id = t.id AND p.state = $10 AND NOT p.retired))
-ORDER BY t.id LIMIT $11
+        OR t.site_id = ANY($9::bigint[])
+        OR $10::boolean AND (SELECT strpos(s.search, lower($8)) > 0 FROM sites s WHERE s.id = t.site_id))
+    AND ($11::text = '' OR EXISTS (SELECT 1 FROM paths p WHERE p.transmitter_id = t.id AND p.state = $11 AND NOT p.retired))
+ORDER BY t.id LIMIT $12
 `
 
 type ListTransmittersParams struct {
@@ -138,6 +139,7 @@ type ListTransmittersParams struct {
 	Category       string
 	Search         string
 	MatchingSites  []int64
+	MoreSitesMatch bool
 	State          string
 	MaxRows        int32
 }
@@ -158,6 +160,7 @@ func (q *Queries) ListTransmitters(ctx context.Context, arg ListTransmittersPara
 		arg.Category,
 		arg.Search,
 		arg.MatchingSites,
+		arg.MoreSitesMatch,
 		arg.State,
 		arg.MaxRows,
 	)
@@ -302,11 +305,16 @@ func (q *Queries) SetTransmitter(ctx context.Context, arg SetTransmitterParams) 
 }
 
 const sitesMatching = `-- name: SitesMatching :many
-SELECT id FROM sites WHERE strpos(search, lower($1)) > 0
+SELECT id FROM sites WHERE strpos(search, lower($1)) > 0 LIMIT $2
 `
 
-func (q *Queries) SitesMatching(ctx context.Context, search string) ([]int64, error) {
-	rows, err := q.db.Query(ctx, sitesMatching, search)
+type SitesMatchingParams struct {
+	Search  string
+	MaxRows int32
+}
+
+func (q *Queries) SitesMatching(ctx context.Context, arg SitesMatchingParams) ([]int64, error) {
+	rows, err := q.db.Query(ctx, sitesMatching, arg.Search, arg.MaxRows)
 	if err != nil {
 		return nil, err
 	}
