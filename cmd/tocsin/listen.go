@@ -26,8 +26,15 @@ func addressError(flag, address string, err error) error {
 	return fmt.Errorf("--%s %q: %w: %s", flag, address, err, advice)
 }
 
-// probeUDP finds a bad address before the node joins the others. A second process
-// with the same flags would otherwise displace the first, and then fail.
+// probeAddresses finds a bad address before the node joins the others. A second
+// process with the same flags would otherwise displace the first, and then fail.
+func (f *serveFlags) probeAddresses() error {
+	if err := probeUDP("rct", f.RCT); err != nil || f.DC09 == "" {
+		return err
+	}
+	return probeUDP("dc09", f.DC09)
+}
+
 func probeUDP(flag, address string) error {
 	if _, _, err := net.SplitHostPort(address); err != nil {
 		return addressError(flag, address, err)

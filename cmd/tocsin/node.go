@@ -19,6 +19,7 @@ import (
 	"github.com/tocsin-arc/tocsin/api"
 	"github.com/tocsin-arc/tocsin/commissioning"
 	"github.com/tocsin-arc/tocsin/rct"
+	"github.com/tocsin-arc/tocsin/rct/dc09"
 	"github.com/tocsin-arc/tocsin/store"
 )
 
@@ -31,7 +32,9 @@ type node struct {
 	store    *store.Store
 	member   *store.Node
 	receiver *rct.Receiver
-	api      *api.Server
+	// panels is nil unless the node takes SIA DC-09.
+	panels *dc09.Server
+	api    *api.Server
 }
 
 // runNode runs a node until ctx ends or a part of it fails. Once it is serving, it
@@ -51,9 +54,6 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 	if err := f.check(); err != nil {
 		return err
 	}
-	if err := probeUDP("rct", f.RCT); err != nil {
-		return err
-	}
 	web, err := f.listenHTTP(n.log)
 	if err != nil {
 		return err
@@ -69,34 +69,70 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 	}
 	defer func() { err = errors.Join(err, database.close()) }()
 	n.store = database.Store
+	if err := n.listen(ctx, f); err != nil {
+		return err
+	}
+	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	config := api.Config{
+		Store: n.store, Receiver: n.receiver, Gatherer: n.metrics, Logger: n.log,
+		Version: version(), AdminToken: adminToken,
+	}
+	certificates := &commissioning.X509Server{Address: f.X509, Store: n.store, Receiver: n.receiver, Logger: n.log}
+	parts := []part{
+		func(ctx context.Context) error { return n.api.Serve(ctx, web.Listener, web.tls) },
+		func(ctx context.Context) error { return beside(ctx, n) },
+		infallible(certificates.Run), infallible(n.member.RunJobs), infallible(n.watchDurability), infallible(fitHeap),
+	}
+	facts := []any{"version", version(), "node", n.name, "rct", n.receiver.Addr(), "http", n.url}
+	if n.panels != nil {
+		config.DC09, parts, facts = n.panels, append(parts, n.panels.Run), append(facts, "dc09", n.panels.Addr())
+	}
+	n.api = api.New(config)
+	n.log.Info("serving", facts...)
+	return n.run(ctx, parts)
+}
+
+// listen joins the other nodes and opens the sockets of the transmitters.
+func (n *node) listen(ctx context.Context, f *serveFlags) (err error) {
 	if n.member, err = n.store.Join(ctx, n.name); err != nil {
 		return err
 	}
+	defer func() {
+		if err != nil {
+			// If this fails too, the others take the node for lost, which it is.
+			_ = n.member.Leave(context.WithoutCancel(ctx))
+		}
+	}()
 	if n.receiver, err = rct.Listen(ctx, f.receiverConfig(n.log), n.member); err != nil {
-		return errors.Join(err, n.member.Leave(context.WithoutCancel(ctx)))
+		return err
 	}
-	n.metrics.MustRegister(n.receiver.Collector(),
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	n.api = api.New(api.Config{
-		Store: n.store, Receiver: n.receiver, Gatherer: n.metrics, Logger: n.log,
-		Version: version(), AdminToken: adminToken,
-	})
-
+	n.metrics.MustRegister(n.receiver.Collector())
 	if slices.ContainsFunc(f.Ciphers, func(name string) bool { return strings.EqualFold(name, "none") }) {
 		n.log.Warn("--ciphers allows sessions without encryption, which is for debugging only")
 	}
-	certificates := &commissioning.X509Server{Address: f.X509, Store: n.store, Receiver: n.receiver, Logger: n.log}
-	n.log.Info("serving", "version", version(), "node", n.name, "rct", n.receiver.Addr(), "http", n.url)
-	return n.run(ctx,
-		func(ctx context.Context) error { return n.api.Serve(ctx, web.Listener, web.tls) },
-		func(ctx context.Context) error { certificates.Run(ctx); return nil },
-		func(ctx context.Context) error { return beside(ctx, n) },
-	)
+	if f.DC09 == "" {
+		return nil
+	}
+	if n.panels, err = dc09.Listen(f.dc09Config(n.log), n.receiver); err != nil {
+		return addressError("dc09", f.DC09, err)
+	}
+	n.metrics.MustRegister(n.panels.Collector())
+	return nil
+}
+
+// A part of a node runs until its context ends. If it fails, the node stops.
+type part = func(context.Context) error
+
+func infallible(run func(context.Context)) part {
+	return func(ctx context.Context) error {
+		run(ctx)
+		return nil
+	}
 }
 
 // run runs the receiver and the given parts. The receiver stops last, as the others
 // hand it work, and need the node's place among the others to finish theirs.
-func (n *node) run(ctx context.Context, parts ...func(context.Context) error) error {
+func (n *node) run(ctx context.Context, parts []part) error {
 	receiving, stopReceiving := context.WithCancel(context.WithoutCancel(ctx))
 	received := make(chan error, 1)
 	go func() { received <- n.receiver.Run(receiving) }()
@@ -104,9 +140,6 @@ func (n *node) run(ctx context.Context, parts ...func(context.Context) error) er
 	group, ctx := errgroup.WithContext(ctx)
 	for _, part := range parts {
 		group.Go(func() error { return part(ctx) })
-	}
-	for _, part := range []func(context.Context){fitHeap, n.member.RunJobs, n.watchDurability} {
-		group.Go(func() error { part(ctx); return nil })
 	}
 	<-ctx.Done()
 	n.log.Info("stopping")

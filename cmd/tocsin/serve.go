@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/rct"
+	"github.com/tocsin-arc/tocsin/rct/dc09"
 )
 
 // serveFlags set up a node. docs/configuration.md describes them.
@@ -31,6 +33,10 @@ type serveFlags struct {
 	RotateAfter   time.Duration `group:"Policy" placeholder:"TIME" default:"168h" help:"Replace a session key after this time (default: ${default})."`
 	EscalateAfter time.Duration `group:"Policy" placeholder:"TIME" help:"Escalate an alarm that is unacknowledged for this long (default: by its priority)."`
 
+	DC09Ahead       time.Duration `group:"SIA DC-09" name:"dc09-ahead" env:"TOCSIN_DC09_AHEAD" placeholder:"TIME" default:"20s" help:"How far an encrypted frame's time may be ahead (default: ${default})."`
+	DC09Behind      time.Duration `group:"SIA DC-09" name:"dc09-behind" env:"TOCSIN_DC09_BEHIND" placeholder:"TIME" default:"40s" help:"How far it may be behind (default: ${default})."`
+	DC09Connections int           `group:"SIA DC-09" name:"dc09-connections" env:"TOCSIN_DC09_CONNECTIONS" placeholder:"N" help:"The most TCP connections (default: 20000, or what the limit of open files allows)."`
+
 	logFlags
 }
 
@@ -46,7 +52,11 @@ func (f *serveFlags) check() error {
 	if _, err := net.ResolveUDPAddr("udp", f.X509); err != nil || f.X509 == "" {
 		return fmt.Errorf("--x509 %q is no address: give host:port, or :port for every interface", f.X509)
 	}
-	return f.receiverConfig(nil).Validate()
+	return cmp.Or(f.receiverConfig(nil).Validate(), f.dc09Config(nil).Validate(), f.probeAddresses())
+}
+
+func (f *serveFlags) dc09Config(log *slog.Logger) dc09.Config {
+	return dc09.Config{Address: f.DC09, Ahead: f.DC09Ahead, Behind: f.DC09Behind, MaxConnections: f.DC09Connections, Logger: log}
 }
 
 func (f *serveFlags) receiverConfig(log *slog.Logger) rct.Config {
