@@ -39,7 +39,7 @@ var mayImport = map[string][]string{
 
 // forTests are the packages that no shipped code may import.
 func forTests(folder string) bool {
-	return strings.HasSuffix(folder, "test") || within(folder, "internal/peer", "internal/rig", "internal/layout")
+	return strings.HasSuffix(folder, "test") || within(folder, "internal/peer", "internal/rig", "internal/faulttest", "internal/layout")
 }
 
 // onlyIn confines packages to the folders that wrap them.

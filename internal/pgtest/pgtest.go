@@ -72,7 +72,7 @@ var sharedServer = sync.OnceValues(func() (string, error) {
 })
 
 // sweep waits for the end of its input, stops the server in folder $1 if there is
-// one, and removes the folder.
+// one, and removes the folder with any file system that is mounted on it.
 const sweep = `
 trap '' INT TERM HUP
 read -r _
@@ -80,6 +80,7 @@ pidfile=$1/data/postmaster.pid
 if read -r pid <"$pidfile" && kill -QUIT "$pid"; then
 	for _ in $(seq 100); do [ -e "$pidfile" ] && sleep 0.1; done
 fi
+umount -l "$1"
 rm -rf "$1"`
 
 // Nothing closes these pipes but the end of this process.

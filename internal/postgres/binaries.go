@@ -40,7 +40,10 @@ type Installation struct {
 func Installed(ctx context.Context) []Installation {
 	var dirs []string
 	if path, err := exec.LookPath("postgres"); err == nil {
-		dirs = append(dirs, filepath.Dir(path))
+		// A link may have been made for only some of the programs.
+		if path, err = filepath.EvalSymlinks(path); err == nil {
+			dirs = append(dirs, filepath.Dir(path))
+		}
 	}
 	for _, pattern := range installPatterns {
 		matches, _ := filepath.Glob(pattern)

@@ -34,7 +34,7 @@ type Fleet struct {
 	// Adjust, if set, may change each transmitter's settings but Notify.
 	Adjust func(*spt.Config)
 	// Notify, if set, is given every transmitter's notices.
-	Notify func(spt.Notice)
+	Notify func(*Unit, spt.Notice)
 
 	t     testing.TB
 	nodes []*Node
@@ -81,7 +81,7 @@ func (f *Fleet) start(ctx context.Context, i int, like view.NewTransmitter) (u *
 	ctx, cancel := context.WithTimeout(ctx, Patience)
 	defer cancel()
 	u, api := new(Unit), f.nodes[0].API
-	like.Account = fmt.Sprint(100001 + i)
+	like.Account = fmt.Sprintf("%04X", 0x1001+i) // Sur-Gard has room for four digits.
 	if u.Transmitter, err = enrol.Register(ctx, api, view.NewSite{Name: "Site " + like.Account}, like); err != nil {
 		return nil, err
 	}
@@ -100,7 +100,7 @@ func (f *Fleet) start(ctx context.Context, i int, like view.NewTransmitter) (u *
 	u.Config.Notify = func(n spt.Notice) {
 		u.note(n)
 		if f.Notify != nil {
-			f.Notify(n)
+			f.Notify(u, n)
 		}
 	}
 	if u.Client, err = f.Fleet.Add(u.Config); err != nil {
