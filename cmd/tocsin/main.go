@@ -20,6 +20,9 @@ type commands struct {
 	Serve     serveCommand     `cmd:"" help:"Run the receiver."`
 	Bench     benchCommand     `cmd:"" help:"Measure a receiver on this machine."`
 	BenchEcho benchEchoCommand `cmd:"" hidden:""`
+	SPT       sptCommand       `cmd:"" name:"spt" help:"Be a transmitter: commission, run, send, check a link, or run a fleet."`
+	Decode    decodeCommand    `cmd:"" help:"Explain a datagram field by field."`
+	X509      x509Command      `cmd:"" name:"x509" help:"Make a test CA and certificates for commissioning by X.509."`
 	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
 

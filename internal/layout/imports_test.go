@@ -32,6 +32,7 @@ var mayImport = map[string][]string{
 	"bridge":         {"alarm", "internal"},
 	"api":            {"alarm", "internal", "commissioning", "store", "bridge"},
 	"internal/demo":  {"alarm", "internal", "commissioning", "spt"},
+	"internal/field": {"alarm", "internal", "spt"},
 	"internal/enrol": {"alarm", "internal", "spt"},
 	"internal/bench": {"alarm", "internal", "spt", "store"},
 	"cmd":            {""},
