@@ -121,8 +121,11 @@ func (e *engine) admits(id ts50136.MessageID) bool {
 	switch id {
 	case ts50136.MsgEvent, ts50136.MsgTransparent:
 		return e.room(events)
-	case ts50136.MsgHash, ts50136.MsgSupervision, ts50136.MsgKey:
+	case ts50136.MsgKey:
 		return e.room(setUp)
+	case ts50136.MsgHash, ts50136.MsgSupervision:
+		// These finish a set-up, and must not wait behind those that start one.
+		return e.queue.count[setUp] < 2*queueLimit[setUp]
 	}
 	return true
 }
