@@ -124,7 +124,7 @@ func TestFormulasInExportsStayText(t *testing.T) {
 	panel := s.Panel(t, "=SUM(A1:A9)", "0042")
 	s.Hear(t, panel.Paths[0])
 	texts := map[string]string{
-		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@A1": "'@A1", "\t=1": "'\t=1", " =1": "' =1", "a,\"b\"\n=1": "a,\"b\"\n=1", "1=1": "1=1",
+		"=1+1": "'=1+1", "+1": "'+1", "-1": "'-1", "@A1": "'@A1", "\t=1": "'\t=1", "  =1": "'  =1", "a,\"b\"\n=1": "a,\"b\"\n=1", "1=1": "1=1",
 	}
 	var want []string
 	events := slices.Repeat([]alarm.Event{routine}, 1100) // more than a page

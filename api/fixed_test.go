@@ -58,6 +58,9 @@ func TestFixedNames(t *testing.T) {
 	has(top, object{"site_id": panel.SiteID.String(), "condition": "fire", "state": "new"})
 	has(call("POST", "/alarms/"+top.(object)["id"].(string)+"/acknowledge", ""), object{"state": "acknowledged"})
 	equal(t, "events after handling", len(call("GET", "/events", "")["items"].([]any)), 2)
+	byCurl := send(t, http.DefaultClient, "POST", s.URL+"/api/v1/sites", `{"name": "Yard"}`,
+		"Authorization", "Bearer "+s.Token, "Content-Type", "application/x-www-form-urlencoded")
+	equal(t, "JSON under curl's default type", byCurl.status, 201)
 	has(call("GET", "/openapi.json", ""), object{"openapi": "3.1.0"})
 }
 

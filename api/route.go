@@ -116,6 +116,10 @@ func (s *Server) guard(op *operation, hctx huma.Context, next func(huma.Context)
 		defer cancel()
 		extendWrite(w, op.timeout+requestTimeout)
 	}
+	// This is what curl and others call any body unless told otherwise. No route takes a form.
+	if r.Header.Get("Content-Type") == "application/x-www-form-urlencoded" {
+		r.Header.Del("Content-Type")
+	}
 	v := visitOf(r)
 	if !op.access.public {
 		var err error

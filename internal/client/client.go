@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"time"
 )
 
 // Prefix is what every path of the API starts with. Callers leave it out.
@@ -25,10 +26,16 @@ type Client struct {
 	header http.Header
 }
 
+// shared keeps enough connections for a caller that works in parallel. The
+// default would keep two, and use up a port for each further request.
+var shared = &http.Client{Transport: &http.Transport{
+	Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: 64, IdleConnTimeout: time.Minute, TLSHandshakeTimeout: 10 * time.Second,
+}}
+
 // New returns a client of the server at a URL such as "http://127.0.0.1:8080".
 // The bearer token may be empty.
 func New(server, token string) *Client {
-	c := &Client{HTTP: http.DefaultClient, base: strings.TrimRight(server, "/") + Prefix, header: http.Header{}}
+	c := &Client{HTTP: shared, base: strings.TrimRight(server, "/") + Prefix, header: http.Header{}}
 	if token != "" {
 		c.header.Set("Authorization", "Bearer "+token)
 	}
