@@ -140,7 +140,7 @@ func TestLiveViewKeys(t *testing.T) {
 		})
 	}
 	const upArrow = "\x1b[A"
-	press("fA"+upArrow, "Unacknowledged: 0   Raised: fire 1, intrusion 2\x1b")
+	press("f"+upArrow+"A", "Unacknowledged: 0   Raised: fire 1, intrusion 2\x1b")
 	press("r", "Unacknowledged: 0   Raised: nothing")
 	press("k", "alternative  new session key")
 	press("2", "up, cut")

@@ -1,10 +1,12 @@
 package field
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -33,6 +35,9 @@ const (
 var signalKeys = map[byte]string{
 	'a': string(alarm.Intrusion), 'f': string(alarm.Fire), 'p': string(alarm.Panic), 'm': string(alarm.Medical), 't': Test,
 }
+
+// specialKey is an arrow or function key, whose letters must raise no alarm.
+var specialKey = regexp.MustCompile(`\x1b(\[+[0-9;]*|O)?.?`)
 
 var legend = []string{
 	"a intrusion   f fire   p panic   m medical   t test   r restore all",
@@ -111,9 +116,7 @@ func (v *liveView) show(ctx context.Context, c *spt.Client, in io.Reader, out io
 			if err != nil {
 				return
 			}
-			// An arrow or function key must not count as the letters of its sequence.
-			plain, _, _ := strings.Cut(string(typed[:n]), "\x1b")
-			for _, key := range []byte(strings.ToLower(plain)) {
+			for _, key := range bytes.ToLower(specialKey.ReplaceAll(typed[:n], nil)) {
 				select {
 				case keys <- key:
 				case <-ctx.Done():

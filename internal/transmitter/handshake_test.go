@@ -58,6 +58,9 @@ func TestEachLostStepIsRepeated(t *testing.T) {
 		if !slices.Equal(w.sent[lost].Datagram.Data, w.sent[lost+1].Datagram.Data) || w.count(Connected) != 1 {
 			t.Errorf("losing request %d led to %v", lost, w.ids())
 		}
+		if got := w.Status(Primary).RoundTrip; 2*got > minTimeout {
+			t.Errorf("losing request %d made the round trip %v", lost, got)
+		}
 	}
 }
 

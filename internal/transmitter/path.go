@@ -43,9 +43,11 @@ type path struct {
 	// in a session with no request open.
 	waiting time.Time
 	down    bool
-	// roundTrip is smoothed, and backoff counts time-outs since the last answer.
+	// roundTrip is smoothed. It is measured once a request has needed no repeat.
 	roundTrip time.Duration
-	backoff   uint8
+	measured  bool
+	// backoff counts time-outs since the last answer.
+	backoff uint8
 	// failures counts sessions and handshakes given up since a session last worked.
 	failures uint8
 

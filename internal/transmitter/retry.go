@@ -20,14 +20,17 @@ const (
 	probeTries = 3
 )
 
-// timeout is clause 5.6: twice the smoothed round trip, doubled for each retry,
-// bounded, and spread by a tenth either way.
-func (s turn) timeout(p *path, doublings uint8) time.Duration {
-	timeout := firstTimeout
-	if p.roundTrip != 0 {
-		timeout = max(2*p.roundTrip, minTimeout)
+// baseTimeout is twice the smoothed round trip (5.6).
+func (p *path) baseTimeout() time.Duration {
+	if p.roundTrip == 0 {
+		return firstTimeout
 	}
-	timeout = min(timeout<<min(doublings, 10), s.longestTimeout(p))
+	return max(2*p.roundTrip, minTimeout)
+}
+
+// timeout is doubled for each retry, bounded, and spread by a tenth either way (5.6).
+func (s turn) timeout(p *path, doublings uint8) time.Duration {
+	timeout := min(p.baseTimeout()<<min(doublings, 10), s.longestTimeout(p))
 	return timeout - timeout/10 + time.Duration(s.w.random.Int64N(int64(timeout/5)+1))
 }
 
@@ -43,11 +46,16 @@ func (s turn) longestTimeout(p *path) time.Duration {
 
 // measure learns from an answered request, with the weights of clause 5.6.
 func (s turn) measure(p *path) {
-	// A repeated request's answer may be to any copy. Taking the first errs on the
-	// slow side, and lets the time-out grow to suit a slow link.
-	sample := max(min(s.now.Sub(p.request.first), s.longestTimeout(p)), time.Microsecond)
-	if p.roundTrip == 0 {
-		p.roundTrip = sample
+	sample := max(s.now.Sub(p.request.first), time.Microsecond)
+	if p.request.tries > 1 {
+		// The answer may be to any copy. Counting one time-out lets the estimate grow
+		// to suit a slow link, yet keeps retries brisk on one that only loses.
+		sample = min(sample, p.baseTimeout())
+	}
+	sample = min(sample, s.longestTimeout(p))
+	if !p.measured {
+		// One early loss must not slow the retries of a whole commissioning.
+		p.roundTrip, p.measured = sample, p.request.tries == 1
 	}
 	p.roundTrip += (sample - p.roundTrip) / 10
 	p.backoff = 0

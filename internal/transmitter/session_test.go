@@ -57,6 +57,13 @@ func TestTimeoutLearnsASlowLink(t *testing.T) {
 	equal(t, "tries for the last event", tries, 1)
 }
 
+func TestLossDoesNotSlowRetries(t *testing.T) {
+	w := connected(t, sp6)
+	w.lose = func(seen) bool { return len(w.sent)%5 < 2 }
+	w.run(10 * time.Minute)
+	equal(t, "the time-out", w.paths[Primary].baseTimeout(), minTimeout)
+}
+
 func TestPollTooSlowGivesTheLimit(t *testing.T) {
 	w := newWorld(t, Options{Category: category("SP2")}, PathConfig{Master: master})
 	limit := ts50136.Supervision{Interval: 45 * time.Second}
