@@ -1,0 +1,41 @@
+package main
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/alecthomas/kong"
+)
+
+func TestEveryFlagIsAlsoAVariable(t *testing.T) {
+	err := kong.Visit(newParser(t.Context(), new(commands)).Model, func(node kong.Visitable, next kong.Next) error {
+		if flag, ok := node.(*kong.Flag); ok && flag.Name != "help" {
+			want := "TOCSIN_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+			if !slices.Contains(flag.Envs, want) {
+				t.Errorf("--%s is %v, and not %s", flag.Name, flag.Envs, want)
+			}
+		}
+		return next(nil)
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestEveryFlagOfServeIsInTheManual(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	parsed, err := newParser(t.Context(), new(commands)).Parse([]string{"serve"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, flag := range parsed.Selected().Flags {
+		if !strings.Contains(string(manual), "`--"+flag.Name) {
+			t.Errorf("docs/configuration.md lacks --%s", flag.Name)
+		}
+	}
+}
