@@ -15,8 +15,8 @@ const (
 	charsetLatin1 = 5
 )
 
-// maxMAC is the longest address of any BACnet data link, that of BACnet/IPv6 unmapped.
-const maxMAC = 18
+// MaxMAC is the longest address of any BACnet data link, that of BACnet/IPv6 unmapped.
+const MaxMAC = 18
 
 // A Decoder reads tagged values. After its first failure every read returns zero,
 // and End tells why.
@@ -289,7 +289,7 @@ func (d *Decoder) recipient() Recipient {
 		return Recipient{IsDevice: true, Device: d.device(0)}
 	}
 	d.Open(1)
-	a := Address{uint16(d.within(App, 0, math.MaxUint16)), MAC(d.primitive(App, tagOctets, 0, maxMAC))}
+	a := Address{uint16(d.within(App, 0, math.MaxUint16)), MAC(d.primitive(App, tagOctets, 0, MaxMAC))}
 	d.Close(1)
 	// Some workstations spell a virtual link's broadcast out.
 	if len(a.MAC) == 6 && bytes.Count([]byte(a.MAC), []byte{0xFF}) == 6 {

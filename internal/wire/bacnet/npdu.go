@@ -107,7 +107,7 @@ func ParseNPDU(b []byte) (NPDU, error) {
 }
 
 func cutAddress(b []byte) (a Address, rest []byte, ok bool) {
-	if len(b) < 3 || b[2] > maxMAC || len(b) < 3+int(b[2]) {
+	if len(b) < 3 || b[2] > MaxMAC || len(b) < 3+int(b[2]) {
 		return a, nil, false
 	}
 	end := 3 + int(b[2])

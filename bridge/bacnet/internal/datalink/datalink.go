@@ -3,7 +3,9 @@ package datalink
 
 import (
 	"context"
-	"time"
+	"crypto/x509"
+	"log/slog"
+	"runtime/debug"
 
 	"github.com/tocsin-arc/tocsin/internal/wire/bacnet"
 )
@@ -57,14 +59,14 @@ type Status struct {
 
 // An Expiry is the end of a certificate.
 type Expiry struct {
-	// Of describes the certificate to an operator.
-	Of string
-	At time.Time
+	// Whose is such as "the CA's".
+	Whose string
+	Of    *x509.Certificate
 }
 
 // Sooner returns whichever ends first. The zero Expiry never does.
 func (e Expiry) Sooner(other Expiry) Expiry {
-	if e.At.IsZero() || !other.At.IsZero() && other.At.Before(e.At) {
+	if e.Of == nil || other.Of != nil && other.Of.NotAfter.Before(e.Of.NotAfter) {
 		return other
 	}
 	return e
@@ -76,4 +78,17 @@ type Property struct {
 	// Read encodes the value. If it is nil, the value is the array Texts.
 	Read  func(*bacnet.Encoder)
 	Texts []string
+}
+
+// Constant returns a property with one value, which encode gives its application tag.
+func Constant[T any](id bacnet.Property, encode func(*bacnet.Encoder, bacnet.Tag, T), v T) Property {
+	return Property{ID: id, Read: func(e *bacnet.Encoder) { encode(e, bacnet.App, v) }}
+}
+
+// Contain is deferred wherever a peer's bytes are handled outside the runner's own
+// goroutines. No BACnet message may stop the receiver, even through a bug of ours.
+func Contain(log *slog.Logger) {
+	if cause := recover(); cause != nil {
+		log.Error("a BACnet output panicked", "cause", cause, "stack", string(debug.Stack()))
+	}
 }

@@ -25,6 +25,9 @@ type Acknowledgement struct {
 	stamp stamp
 }
 
+// current is false once a later alarm has come, which the operator has not seen.
+func (a *Acknowledgement) current() bool { return a.point.past().raised == a.stamp }
+
 // acknowledgeAlarm is clause 13.5.
 func (d *Device) acknowledgeAlarm(r request) ([]byte, error) {
 	a, err := bacnet.ParseAcknowledgeAlarm(r.Data)

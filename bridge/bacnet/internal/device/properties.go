@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tocsin-arc/tocsin/bridge/bacnet/internal/datalink"
 	"github.com/tocsin-arc/tocsin/internal/wire/bacnet"
 )
 
@@ -28,7 +29,7 @@ func value(id bacnet.Property, encode func(*bacnet.Encoder)) property {
 }
 
 func primitive[T any](id bacnet.Property, encode func(*bacnet.Encoder, bacnet.Tag, T), v T) property {
-	return value(id, func(e *bacnet.Encoder) { encode(e, bacnet.App, v) })
+	return value(id, datalink.Constant(id, encode, v).Read)
 }
 
 func text(id bacnet.Property, v string) property { return primitive(id, (*bacnet.Encoder).Text, v) }

@@ -245,11 +245,14 @@ func (d *Device) hold(r request, a *Acknowledgement) error {
 
 // NextJob hands out each job once. Finish must be called for it.
 func (d *Device) NextJob() (job Job, ok bool) {
-	if len(d.server.jobs) == 0 {
-		return job, false
+	for len(d.server.jobs) > 0 {
+		job, d.server.jobs = d.server.jobs[0], d.server.jobs[1:]
+		if a := job.Acknowledgement; a == nil || a.current() {
+			return job, true
+		}
+		d.Finish(job, bacnet.ErrInvalidTimeStamp, d.now)
 	}
-	job, d.server.jobs = d.server.jobs[0], d.server.jobs[1:]
-	return job, true
+	return Job{}, false
 }
 
 // Finish answers a job's request, with an Error if the job failed.
@@ -257,8 +260,11 @@ func (d *Device) Finish(job Job, failure error, now time.Time) {
 	d.now = now
 	delete(d.server.held, job.request.exchange)
 	d.answer(job.request, nil, failure)
-	if a := job.Acknowledgement; a != nil && failure == nil && a.point.history().raised == a.stamp {
+	if a := job.Acknowledgement; a != nil && failure == nil && a.current() {
 		d.acknowledge(a.point, a.By, d.stamp(now))
 	}
 	d.pump()
 }
+
+// HasJobs reports whether NextJob has anything to look at.
+func (d *Device) HasJobs() bool { return len(d.server.jobs) > 0 }
