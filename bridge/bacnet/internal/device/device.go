@@ -66,6 +66,8 @@ func New(config Config, port datalink.Port, uuid [16]byte, memory Memory, sites 
 		server:  server{requests: map[bacnet.MAC]int{}, held: map[exchange]bool{}, transfers: map[exchange]*transfer{}},
 		client:  client{calls: map[exchange]*call{}, bindings: map[uint32]binding{}, sought: map[uint32]time.Time{}},
 	}
+	// A late answer to the device as it was before a restart should match no new call.
+	d.client.invoke = uint8(now.UnixMilli())
 	for i := range d.classes {
 		d.classes[i].traits = &classTraits[i]
 	}
