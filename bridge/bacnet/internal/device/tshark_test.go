@@ -37,7 +37,7 @@ func TestTsharkDecodesEveryKindOfNPDU(t *testing.T) {
 	next("i-Have", "device, 77", "life-safety-point, 101", "1 Depot: fire")
 	r.hear(desk, bt.IAm(1001, 1476))
 	r.onset(1, alarm.Fire)
-	alarmed := next("Life Safety message", "confirmedEventNotification", "ProcessIdentifier: 7", "device, 77",
+	alarmed := next("Control: 0x07", "confirmedEventNotification", "ProcessIdentifier: 7", "device, 77",
 		"life-safety-point, 101", "March 2, 2026, (Day of Week = Monday)", "10:20:30.0",
 		"Class: (Unsigned) 1", "Priority: (Unsigned) 16", "change-of-life-safety",
 		"'1 Depot: fire - zone 3'", "Notify Type: alarm", "ack Required: TRUE", "From State: normal",
@@ -82,7 +82,7 @@ func TestTsharkDecodesEveryKindOfNPDU(t *testing.T) {
 		"new-state: quiet", "(FFFF)")
 	r.hearNPDU(router, bacnet.NPDU{IsNetwork: true, Message: bacnet.NetworkNumberIs, Data: bt.Hex("0009 01")})
 	r.hearNPDU(desk, bacnet.NPDU{IsNetwork: true, Message: bacnet.WhatIsNetworkNumber})
-	next("Network-Number-Is", "9")
+	next("Networknumber-Is", "Address: 9")
 	r.hearNPDU(desk, bacnet.NPDU{IsNetwork: true, Message: 0x50})
 	next("Reject-Message-To-Network", "(3)")
 
