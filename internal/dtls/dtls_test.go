@@ -71,11 +71,19 @@ func serve(t *testing.T, limits Limits) (net.Conn, <-chan []byte) {
 	return socket, keys
 }
 
-// lossy drops the datagram that it writes in a given turn, and keeps the first.
+// lossy drops the nth datagram that it writes, or if n is negative that it reads.
+// It keeps the first written.
 type lossy struct {
 	net.Conn
-	drop, turn int
-	first      []byte
+	drop, turn, read int
+	first            []byte
+}
+
+func (c *lossy) Read(b []byte) (int, error) {
+	if c.read--; c.read == c.drop {
+		_, _ = c.Conn.Read(b)
+	}
+	return c.Conn.Read(b)
 }
 
 func (c *lossy) Write(b []byte) (int, error) {
@@ -90,9 +98,9 @@ func (c *lossy) Write(b []byte) (int, error) {
 
 func TestHandshakeOutlastsALostFlightAndOffersOnlyCBC(t *testing.T) {
 	t.Parallel()
-	for drop := range 4 {
-		t.Run(fmt.Sprint(drop), func(t *testing.T) {
-			t.Parallel()
+	var runs sync.WaitGroup
+	for drop := -3; drop <= 3; drop++ {
+		run := func(t *testing.T) {
 			socket, keys := serve(t, roomy)
 			link := &lossy{Conn: socket, drop: drop}
 			conn, err := Client(t.Context(), link, identity(t).TLS(), anyone)
@@ -105,8 +113,10 @@ func TestHandshakeOutlastsALostFlightAndOffersOnlyCBC(t *testing.T) {
 			if offered := firstMessage(link.first).(*handshake.MessageClientHello).CipherSuiteIDs; !slices.Equal(offered, []uint16{0xC00A, 0xC014}) {
 				t.Errorf("the client offers %04X", offered)
 			}
-		})
+		}
+		runs.Go(func() { t.Run(fmt.Sprint(drop), run) })
 	}
+	runs.Wait()
 }
 
 func TestClientWithoutACertificateIsRefused(t *testing.T) {
