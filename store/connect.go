@@ -31,9 +31,8 @@ const sessionSettings = `
 	SET jit = off;
 	SET TIME ZONE 'UTC';`
 
-// The receiver's statements all look rows up by key. Planning them once saves
-// time, but a plan made while a table was small must still be good when it has
-// grown a thousandfold and not been analysed yet.
+// The receiver's statements all look rows up by key, so their plans need not
+// depend on their arguments.
 const urgentSettings = `
 	SET plan_cache_mode = force_generic_plan;
 	SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET enable_memoize = off;`
@@ -63,7 +62,26 @@ func newPool(base *pgxpool.Config, size int32, settings string) (*pgxpool.Pool, 
 		_, err := conn.Exec(ctx, settings)
 		return err
 	}
+	config.PrepareConn = discardOldPlans
 	return pgxpool.NewWithConfig(context.Background(), config)
+}
+
+// While a table is tiny all its indexes look alike, and a plan may scan the whole
+// of the wrong one. PostgreSQL keeps that plan until the table is next analysed,
+// however an import or a carrier's outage has made it grow meanwhile.
+const (
+	planLife  = 2 * time.Second
+	plannedAt = "planned at"
+)
+
+func discardOldPlans(ctx context.Context, conn *pgx.Conn) (usable bool, err error) {
+	notes := conn.PgConn().CustomData()
+	if at, _ := notes[plannedAt].(time.Time); time.Since(at) < planLife {
+		return true, nil
+	}
+	notes[plannedAt] = time.Now()
+	_, err = conn.Exec(ctx, "DISCARD PLANS")
+	return err == nil, ctx.Err()
 }
 
 // If the wait for a synchronous standby is cancelled, PostgreSQL reports the

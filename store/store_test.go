@@ -183,3 +183,20 @@ func TestDurabilityWarnings(t *testing.T) {
 		same(t, fmt.Sprint(test.settings), fmt.Sprint(subjects), test.want)
 	}
 }
+
+func TestAPlanDoesNotOutliveTheTablesSmallness(t *testing.T) {
+	c := newCentre(t)
+	c.exec("CREATE TABLE growing (id bigint UNIQUE, other bigint) WITH (autovacuum_enabled = off)")
+	pool, err := newPool(c.urgent.Config(), 1, "PREPARE lookup AS SELECT * FROM growing WHERE id = 1")
+	c.ok(err)
+	defer pool.Close()
+	c.exec("INSERT INTO growing VALUES (1, 1); ANALYZE growing")
+	scansAll := func() bool {
+		var plan string
+		c.ok(pool.QueryRow(t.Context(), "EXPLAIN EXECUTE lookup").Scan(&plan))
+		return strings.HasPrefix(plan, "Seq Scan")
+	}
+	same(t, "one row is scanned whole", scansAll(), true)
+	c.exec("INSERT INTO growing SELECT i, i FROM generate_series(2, 20000) i")
+	await(t, "the index is used", func() bool { return !scansAll() })
+}

@@ -285,7 +285,7 @@ CREATE TABLE alarms (
     outcome text NOT NULL
 ) WITH (fillfactor = 50);
 CREATE UNIQUE INDEX alarms_open ON alarms (transmitter_id, condition, subject) WHERE state <> 'closed';
-CREATE INDEX alarms_queue ON alarms (priority, id) WHERE state <> 'closed' AND incident_id = 0;
+CREATE INDEX alarms_queue ON alarms (incident_id, priority, id) WHERE state <> 'closed';
 CREATE INDEX alarms_waiting ON alarms (priority, raised_at) WHERE state = 'new' AND incident_id = 0 AND NOT escalated;
 CREATE INDEX alarms_site ON alarms (site_id, id);
 CREATE INDEX alarms_condition ON alarms (condition, id);
