@@ -151,10 +151,17 @@ func (s turn) open(p *path, id ts50136.MessageID, data []byte) {
 }
 
 func (s turn) transmit(p *path) {
-	if p.request.tries++; p.request.tries > 1 {
-		s.w.Counts.Repeated++
+	others := p.fanOut()
+	for i := range max(others, 1) {
+		if others > 0 {
+			p.nextReceiver()
+		}
+		if i > 0 || p.request.tries > 0 {
+			s.w.Counts.Repeated++
+		}
+		s.w.send(p, p.request.datagram)
 	}
-	s.w.send(p, p.request.datagram)
+	p.request.tries++
 	p.due = s.now.Add(s.timeout(p, p.backoff))
 }
 

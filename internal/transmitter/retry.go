@@ -14,6 +14,7 @@ const (
 
 	// triesBeforeFailover keeps a lossy link from scattering sessions over nodes.
 	triesBeforeFailover = 3
+	maxFanOut           = 3
 	// handshakeTries is low because a receiver that restarts forgets handshakes.
 	handshakeTries = 4
 	// probeTries ends a P-MTU probe, whose loss is an answer too.
@@ -63,21 +64,34 @@ func (s turn) measure(p *path) {
 
 // timedOut repeats the open request, or gives up the session or handshake.
 func (s turn) timedOut(p *path) {
-	r := &p.request
 	p.backoff = min(p.backoff+1, 100)
 	if reason := s.reasonToGiveUp(p); reason != "" {
-		if p.step != live {
-			p.nextReceiver()
+		if !p.portable() {
+			// This receiver answered a moment ago, so it gets a brisk second chance.
+			p.backoff = 1
 		}
 		s.disconnect(p, reason)
 		return
 	}
-	// The later steps of a handshake mean nothing to another node.
-	portable := p.step == live || r.id == ts50136.MsgVersion
-	if portable && p.backoff >= triesBeforeFailover {
-		p.nextReceiver()
-	}
 	s.transmit(p)
+}
+
+// portable reports whether the open request means anything to another node, as the
+// later steps of a handshake do not.
+func (p *path) portable() bool { return p.step == live || p.request.id == ts50136.MsgVersion }
+
+// fanOut returns how many addresses the next try goes to in turn, after the one in
+// use. Asking several keeps a dead node from costing a whole time-out.
+func (p *path) fanOut() int {
+	switch {
+	case !p.portable() || p.backoff < triesBeforeFailover:
+		return 0
+	case p.request.id == ts50136.MsgEvent:
+		// Each node that gets it makes a commit.
+		return 1
+	default:
+		return min(int(p.receivers), maxFanOut)
+	}
 }
 
 func (p *path) nextReceiver() { p.receiver = (p.receiver + 1) % p.receivers }

@@ -25,7 +25,8 @@ func TestRetriesDoubleUpToATenthOfTheReportingTime(t *testing.T) { // clause 5.6
 		w.lose = everything
 		_, _ = w.Ask(w.w, w.now, Primary, ts50136.Message{ID: ts50136.MsgPoll})
 		w.run(min(category(name).Primary, 3*time.Minute))
-		polls, want, spread := w.of(ts50136.MsgPoll), minTimeout, map[time.Duration]bool{}
+		polls := slices.CompactFunc(w.of(ts50136.MsgPoll), func(a, b seen) bool { return a.at == b.at })
+		want, spread := minTimeout, map[time.Duration]bool{}
 		for i := 1; i < len(polls); i, want = i+1, min(2*want, longest) {
 			gap := polls[i].at - polls[i-1].at
 			if spread[gap] = true; gap < want*9/10 || gap > want*11/10 {
@@ -123,6 +124,21 @@ func TestFailoverDeliversFirstAndThenSetsUp(t *testing.T) {
 	}
 	if !slices.Equal(kinds, []Kind{Delivered, Disconnected, Connected, Supervised}) {
 		t.Errorf("what happened: %v", kinds)
+	}
+}
+
+func TestDeadNodesCostNoTimeoutsOfTheirOwn(t *testing.T) {
+	for _, outage := range []time.Duration{10 * time.Second, time.Minute} {
+		for alive := range 3 {
+			w := connected(t, sp6)
+			w.lose = everything
+			w.run(outage)
+			w.lose = func(s seen) bool { return s.Receiver != alive }
+			w.run(2200 * time.Millisecond)
+			if s := w.Status(Primary); !s.Connected || s.Down || s.Receiver != alive {
+				t.Errorf("after %v, with node %d back: %+v", outage, alive, s)
+			}
+		}
 	}
 }
 
