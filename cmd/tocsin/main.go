@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 )
@@ -28,8 +29,9 @@ type commands struct {
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// A second interrupt ends the process at once.
-	context.AfterFunc(ctx, stop)
+	// A second interrupt ends the process at once. One that comes with the first does
+	// not count: timeout(1) signals a process and then its whole group.
+	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
 
 	args := os.Args[1:]
 	if len(args) == 0 {

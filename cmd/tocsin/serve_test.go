@@ -164,7 +164,7 @@ func TestNoKeyOrHandleLeavesTheReceiver(t *testing.T) {
 	rig.Must(t, err)
 	secrets = append(secrets, strings.TrimSpace(string(keyFile)))
 	for _, key := range keys {
-		secrets = append(secrets, hex.EncodeToString(key), base64.RawStdEncoding.EncodeToString(key), fmt.Sprint(key))
+		secrets = append(secrets, hex.EncodeToString(key), base64.RawStdEncoding.EncodeToString(key), fmt.Sprintf("%d", key))
 	}
 	seen := map[string]string{"the database": dump(t, node), "the log": node.Output()}
 	expectNone(t, seen, secrets)

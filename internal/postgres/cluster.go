@@ -96,7 +96,7 @@ func (c *Cluster) URL() string { return URL(c.config.Dir) }
 
 // URL returns the address of the cluster that is running in dir.
 func URL(dir string) string {
-	socket := filepath.Join(dir, "socket")
+	socket, _ := filepath.Abs(filepath.Join(dir, "socket"))
 	if target, err := os.Readlink(socket); err == nil {
 		socket = target
 	}
