@@ -50,7 +50,7 @@ var onlyIn = map[string][]string{
 	module + "internal/bench": {"cmd"},
 	"github.com/pion/dtls":    {"internal/dtls"},
 	module + "internal/demo":  {"cmd"},
-	module + "internal/enrol": {"cmd", "internal/demo"},
+	module + "internal/enrol": {"cmd", "internal/demo", "internal/field"},
 	"C":                       {},
 }
 
