@@ -21,10 +21,11 @@ type batch struct {
 	handles map[uint32][]int64
 	devices map[[16]byte][]int64
 
-	receipts     map[int64]*receipt
-	dc09Receipts map[dc09Key]*dc09Receipt
-	doubts       *doubts
-	results      []db.CompleteCommandParams
+	receipts      map[int64]*receipt
+	earlierCopies map[*record.Message]int64
+	dc09Receipts  map[dc09Key]*dc09Receipt
+	doubts        *doubts
+	results       []db.CompleteCommandParams
 }
 
 func (b *batch) apply(c *record.Change, now time.Time) record.Outcome {

@@ -105,6 +105,7 @@ func receiptColumns(rows []*db.Receipt) db.AddReceiptsParams {
 		Digest:     convert(rows, func(r *db.Receipt) []byte { return r.Digest }),
 		EventID:    convert(rows, func(r *db.Receipt) int64 { return r.EventID }),
 		OriginalID: convert(rows, func(r *db.Receipt) int64 { return r.OriginalID }),
+		Occurred:   convert(rows, func(r *db.Receipt) time.Time { return r.Occurred }),
 	}
 }
 

@@ -128,6 +128,9 @@ func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change)
 	if err := t.loadReceipts(ctx, b, changes); err != nil {
 		return nil, err
 	}
+	if err := t.loadEarlierCopies(ctx, b, changes); err != nil {
+		return nil, err
+	}
 	return b, t.loadIdentities(ctx, b, changes)
 }
 
@@ -165,6 +168,27 @@ func (t *tx) loadReceipts(ctx context.Context, b *batch, changes []record.Change
 		r.found, b.dc09Receipts[dc09Key{row.PathID, row.Sequence}] = r.mark(), r
 	}
 	return err
+}
+
+// loadEarlierCopies looks up the few messages that the other path has overtaken.
+func (t *tx) loadEarlierCopies(ctx context.Context, b *batch, changes []record.Change) error {
+	b.earlierCopies = map[*record.Message]int64{}
+	for i := range changes {
+		p, m := b.paths[changes[i].Path], changes[i].Message
+		if p == nil || m == nil || !b.overtaken(p, m) {
+			continue
+		}
+		ids, err := t.q.EarlierCopy(ctx, db.EarlierCopyParams{
+			TransmitterID: p.owner.ID, Path: p.Name, Occurred: timeOfMessage(m), Raw: m.Events[0].Raw,
+		})
+		if err != nil {
+			return err
+		}
+		for _, id := range ids {
+			b.earlierCopies[m] = id
+		}
+	}
+	return nil
 }
 
 // loadIdentities finds who uses the handles and Device IDs that the changes ask for.
@@ -217,7 +241,7 @@ func (t *tx) saveBatch(ctx context.Context, b *batch) error {
 		unlessEmpty(ctx, len(first), t.later.AddReceipts, receiptColumns(first)),
 		unlessEmpty(ctx, len(next), t.later.SetReceipts, db.SetReceiptsParams{
 			Ids: columns.PathID, KeyID: columns.KeyID, Ordinal: columns.Ordinal, Digests: slices.Concat(columns.Digest...),
-			EventID: columns.EventID, OriginalID: columns.OriginalID,
+			EventID: columns.EventID, OriginalID: columns.OriginalID, Occurred: columns.Occurred,
 		}),
 		unlessEmpty(ctx, len(dc09), t.later.SaveDC09Receipts, dc09ReceiptColumns(dc09)),
 	)

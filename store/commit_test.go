@@ -87,6 +87,37 @@ func TestRepeats(t *testing.T) {
 	same(t, "onsets", c.expectQueue("fire/new")[0].Onsets, 4)
 }
 
+func TestAMessageOvertakenOnTheOtherPathIsARepeat(t *testing.T) {
+	c := newCentre(t)
+	primary, alternative := c.dual()
+	timed := func(e alarm.Event) alarm.Event {
+		e.Occurred, e.Raw = c.now(), []byte(e.Code+e.Zone)
+		return e
+	}
+	first, cleared, lost, again := timed(onset(alarm.Fire, "1")), timed(restore(alarm.Fire, "1")), timed(onset(alarm.Panic, "2")), timed(onset(alarm.Fire, "1"))
+	stalled := []record.Change{primary.deliver(first), primary.deliver(cleared)}
+	c.apply(alternative.deliver(first), alternative.deliver(cleared), alternative.deliver(again))
+	originals := c.expectLog("on -off on")
+
+	c.apply(stalled...)
+	c.expect(record.Duplicate, stalled...)
+	primary.send(again)
+	for i, e := range c.expectLog("on -off on") {
+		same(t, "repeat of", e.RepeatOf, originals[i].ID)
+	}
+	c.expectActive(primary.site, "fire unacknowledged")
+
+	// Being late is not enough: it must have been stored before.
+	alternative.send(lost)
+	same(t, "repeat of", c.expectLog("on")[0].RepeatOf, 0)
+
+	// Nor is an old time, which a clock that was reset gives again.
+	c.pass(overtakeWindow)
+	alternative.send(timed(restore(alarm.Fire, "1")))
+	primary.send(first)
+	same(t, "repeat of", c.expectLog("-off on")[1].RepeatOf, 0)
+}
+
 func TestDC09Repeats(t *testing.T) {
 	c := newCentre(t)
 	l := c.panels(c.newSite(), 1)[0]

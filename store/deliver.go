@@ -47,29 +47,59 @@ func (b *batch) deliver(p *path, m *record.Message, at time.Time) record.Outcome
 			p.revise()
 		}
 	}
-	original := b.repeated(p.owner, m)
-	first := b.store(p, m, original, at)
-	if original == 0 {
-		original = first
+	r := cmp.Or(b.receipts[p.ID], &receipt{Receipt: db.Receipt{PathID: p.ID, Digest: make([]byte, len(m.Digest))}})
+	if original := b.earlierCopies[m]; original != 0 {
+		// The transmitter has moved on, so its latest message stays what it was.
+		b.store(p, m, original, at)
+	} else {
+		original = b.repeated(p.owner, m)
+		r.EventID = b.store(p, m, original, at)
+		r.OriginalID, r.Digest, r.Occurred = cmp.Or(original, r.EventID), m.Digest[:], timeOfMessage(m)
 	}
-	r := cmp.Or(b.receipts[p.ID], &receipt{})
-	r.Receipt = db.Receipt{PathID: p.ID, KeyID: m.KeyID, Ordinal: int32(m.Ordinal), Digest: m.Digest[:], EventID: first, OriginalID: original}
-	r.changed, b.receipts[p.ID] = true, r
+	r.KeyID, r.Ordinal, r.changed, b.receipts[p.ID] = m.KeyID, int32(m.Ordinal), true, r
 	return record.Applied
 }
 
-// repeated returns the first event of the message that m was sent again for, or 0.
-func (b *batch) repeated(t *transmitter, m *record.Message) int64 {
-	var latest *receipt
+// timeOfMessage is zero if m gave none.
+func timeOfMessage(m *record.Message) time.Time {
+	if m.Digest == [16]byte{} || len(m.Events) == 0 {
+		return time.Time{}
+	}
+	return plausibleTime(m.Events[0].Occurred, time.Time{})
+}
+
+func (b *batch) latestReceipt(t *transmitter) (latest *receipt) {
 	for _, p := range t.paths {
 		if r := b.receipts[p.ID]; r != nil && (latest == nil || r.EventID > latest.EventID) {
 			latest = r
 		}
 	}
+	return latest
+}
+
+// repeated returns the first event of the message that m was sent again for, or 0.
+func (b *batch) repeated(t *transmitter, m *record.Message) int64 {
+	latest := b.latestReceipt(t)
 	if latest == nil || m.Digest == [16]byte{} || latest.KeyID == m.KeyID || !bytes.Equal(latest.Digest, m.Digest[:]) {
 		return 0
 	}
 	return latest.OriginalID
+}
+
+// overtakeWindow is by the transmitter's clock. It is short because a clock that
+// is reset at each power-up gives new events the times of old ones.
+const overtakeWindow = 10 * time.Minute
+
+// overtaken reports whether a later message has come by p's other path. That happens
+// when m waits in a node that cannot commit, while the transmitter sends it again
+// and carries on. Taken as new, a stale restore would clear a live condition.
+func (b *batch) overtaken(p *path, m *record.Message) bool {
+	latest, at := b.latestReceipt(p.owner), timeOfMessage(m)
+	if latest == nil || latest.PathID == p.ID || at.IsZero() {
+		return false
+	}
+	ahead := latest.Occurred.Sub(at)
+	return ahead > 0 && ahead < overtakeWindow
 }
 
 func (b *batch) deliverDC09(p *path, m *record.Message, at time.Time) record.Outcome {

@@ -162,7 +162,9 @@ CREATE TABLE receipts (
     -- The message's first event, and that of the message which it repeats, or
     -- else the same.
     event_id bigint NOT NULL,
-    original_id bigint NOT NULL
+    original_id bigint NOT NULL,
+    -- The time that the message gave, or the zero time.
+    occurred timestamptz NOT NULL
 ) WITH (fillfactor = 50);
 
 -- The messages that DC-09 panels may still be retrying.

@@ -74,13 +74,22 @@ UPDATE receipts SET
     ordinal = (sqlc.arg(ordinal)::integer[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])],
     digest = substr(sqlc.arg(digests)::bytea, 16 * (width_bucket(path_id, sqlc.arg(ids)::bigint[]) - 1) + 1, 16),
     event_id = (sqlc.arg(event_id)::bigint[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])],
-    original_id = (sqlc.arg(original_id)::bigint[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])]
+    original_id = (sqlc.arg(original_id)::bigint[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])],
+    occurred = (sqlc.arg(occurred)::timestamptz[])[width_bucket(path_id, sqlc.arg(ids)::bigint[])]
 WHERE path_id = ANY(sqlc.arg(ids)::bigint[]);
 
 -- name: AddReceipts :exec
-INSERT INTO receipts (path_id, key_id, ordinal, digest, event_id, original_id)
+INSERT INTO receipts (path_id, key_id, ordinal, digest, event_id, original_id, occurred)
 SELECT unnest(@path_id::bigint[]), unnest(@key_id::bigint[]), unnest(@ordinal::integer[]), unnest(@digest::bytea[]),
-    unnest(@event_id::bigint[]), unnest(@original_id::bigint[]);
+    unnest(@event_id::bigint[]), unnest(@original_id::bigint[]), unnest(@occurred::timestamptz[]);
+
+-- name: EarlierCopy :many
+-- The first event with this time and payload among the transmitter's latest, from its other path.
+SELECT e.id FROM (
+    SELECT id, path, occurred, raw, repeat_of FROM events WHERE transmitter_id = @transmitter_id ORDER BY id DESC LIMIT 1000
+) e
+WHERE e.occurred = sqlc.arg(occurred)::timestamptz AND e.raw = sqlc.arg(raw)::bytea AND e.path <> sqlc.arg(path)::text AND e.repeat_of = 0
+ORDER BY e.id LIMIT 1;
 
 -- name: DC09Receipts :many
 SELECT r.* FROM (SELECT unnest(@path_ids::bigint[]) AS path_id, unnest(@sequences::integer[]) AS sequence) k,

@@ -173,6 +173,7 @@ type Receipt struct {
 	Digest     []byte
 	EventID    int64
 	OriginalID int64
+	Occurred   time.Time
 }
 
 type Report struct {

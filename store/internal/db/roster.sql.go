@@ -9,9 +9,9 @@ import (
 )
 
 const addReceipts = `-- name: AddReceipts :exec
-INSERT INTO receipts (path_id, key_id, ordinal, digest, event_id, original_id)
+INSERT INTO receipts (path_id, key_id, ordinal, digest, event_id, original_id, occurred)
 SELECT unnest($1::bigint[]), unnest($2::bigint[]), unnest($3::integer[]), unnest($4::bytea[]),
-    unnest($5::bigint[]), unnest($6::bigint[])
+    unnest($5::bigint[]), unnest($6::bigint[]), unnest($7::timestamptz[])
 `
 
 type AddReceiptsParams struct {
@@ -21,6 +21,7 @@ type AddReceiptsParams struct {
 	Digest     [][]byte
 	EventID    []int64
 	OriginalID []int64
+	Occurred   []time.Time
 }
 
 func (q *Queries) AddReceipts(ctx context.Context, arg AddReceiptsParams) error {
@@ -31,6 +32,7 @@ func (q *Queries) AddReceipts(ctx context.Context, arg AddReceiptsParams) error 
 		arg.Digest,
 		arg.EventID,
 		arg.OriginalID,
+		arg.Occurred,
 	)
 	return err
 }
@@ -101,6 +103,47 @@ func (q *Queries) DevicesInUse(ctx context.Context, ids [][]byte) ([]DevicesInUs
 			return nil, err
 		}
 		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const earlierCopy = `-- name: EarlierCopy :many
+SELECT e.id FROM (
+    SELECT id, path, occurred, raw, repeat_of FROM events WHERE transmitter_id = $1 ORDER BY id DESC LIMIT 1000
+) e
+WHERE e.occurred = $2::timestamptz AND e.raw = $3::bytea AND e.path <> $4::text AND e.repeat_of = 0
+ORDER BY e.id LIMIT 1
+`
+
+type EarlierCopyParams struct {
+	TransmitterID int64
+	Occurred      time.Time
+	Raw           []byte
+	Path          string
+}
+
+// The first event with this time and payload among the transmitter's latest, from its other path.
+func (q *Queries) EarlierCopy(ctx context.Context, arg EarlierCopyParams) ([]int64, error) {
+	rows, err := q.db.Query(ctx, earlierCopy,
+		arg.TransmitterID,
+		arg.Occurred,
+		arg.Raw,
+		arg.Path,
+	)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []int64
+	for rows.Next() {
+		var id int64
+		if err := rows.Scan(&id); err != nil {
+			return nil, err
+		}
+		items = append(items, id)
 	}
 	if err := rows.Err(); err != nil {
 		return nil, err
@@ -322,7 +365,7 @@ func (q *Queries) PathsOfTransmitter(ctx context.Context, transmitterID int64) (
 }
 
 const receipts = `-- name: Receipts :many
-SELECT path_id, key_id, ordinal, digest, event_id, original_id FROM receipts WHERE path_id = ANY($1::bigint[])
+SELECT path_id, key_id, ordinal, digest, event_id, original_id, occurred FROM receipts WHERE path_id = ANY($1::bigint[])
 `
 
 func (q *Queries) Receipts(ctx context.Context, ids []int64) ([]Receipt, error) {
@@ -341,6 +384,7 @@ func (q *Queries) Receipts(ctx context.Context, ids []int64) ([]Receipt, error) 
 			&i.Digest,
 			&i.EventID,
 			&i.OriginalID,
+			&i.Occurred,
 		); err != nil {
 			return nil, err
 		}
@@ -514,7 +558,8 @@ UPDATE receipts SET
     ordinal = ($3::integer[])[width_bucket(path_id, $2::bigint[])],
     digest = substr($4::bytea, 16 * (width_bucket(path_id, $2::bigint[]) - 1) + 1, 16),
     event_id = ($5::bigint[])[width_bucket(path_id, $2::bigint[])],
-    original_id = ($6::bigint[])[width_bucket(path_id, $2::bigint[])]
+    original_id = ($6::bigint[])[width_bucket(path_id, $2::bigint[])],
+    occurred = ($7::timestamptz[])[width_bucket(path_id, $2::bigint[])]
 WHERE path_id = ANY($2::bigint[])
 `
 
@@ -525,6 +570,7 @@ type SetReceiptsParams struct {
 	Digests    []byte
 	EventID    []int64
 	OriginalID []int64
+	Occurred   []time.Time
 }
 
 func (q *Queries) SetReceipts(ctx context.Context, arg SetReceiptsParams) error {
@@ -535,6 +581,7 @@ func (q *Queries) SetReceipts(ctx context.Context, arg SetReceiptsParams) error 
 		arg.Digests,
 		arg.EventID,
 		arg.OriginalID,
+		arg.Occurred,
 	)
 	return err
 }
