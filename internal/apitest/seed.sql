@@ -52,16 +52,16 @@ DO $$ BEGIN EXECUTE (SELECT string_agg(definition, ';') FROM event_indexes); END
 
 INSERT INTO alarms (
     id, site_id, transmitter_id, condition, subject, priority, state, incident, incident_id,
-    account, path, code, area, zone, description, text, onsets, restored, first_event, last_event,
+    account, path, code, area, zone, description, text, onsets, restored,
     opened_at, last_onset_at, raised_at, escalated, claimed_by, acknowledged_by, closed_by, closed_at, outcome)
 SELECT alarm_id, site_id, transmitter_id, condition, id, CASE condition WHEN 'intrusion' THEN 2 WHEN 'path_fault' THEN 4 ELSE 1 END,
     CASE WHEN id > :events - 4000 THEN 'new' ELSE 'closed' END, false, 0,
-    account, path, code, area, zone, description, text, 1, false, id, id,
+    account, path, code, area, zone, description, text, 1, false,
     received, received, received, false, '', '', '', CASE WHEN id <= :events - 4000 THEN received END, ''
 FROM events WHERE alarm_id <> 0;
 
-INSERT INTO site_states (site_id, active, awaiting, points, alarms)
-SELECT id, CASE WHEN id % 997 = 0 THEN 1 ELSE 0 END, 0, array_fill(0, '{13}'), array_fill(0, '{13}') FROM sites;
+INSERT INTO site_states (site_id, active, awaiting, tallies)
+SELECT id, CASE WHEN id % 997 = 0 THEN 1 ELSE 0 END, 0, decode(repeat('00', 128), 'hex') FROM sites;
 
 INSERT INTO outages (transmitter_id, path, began, ended)
 SELECT transmitter_id, path, received, received + interval '5 minutes' FROM events WHERE kind = 'supervision';
