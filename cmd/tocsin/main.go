@@ -24,6 +24,7 @@ type commands struct {
 	SPT       sptCommand       `cmd:"" name:"spt" help:"Be a transmitter: commission, run, send, check a link, or run a fleet."`
 	Decode    decodeCommand    `cmd:"" help:"Explain a datagram field by field."`
 	X509      x509Command      `cmd:"" name:"x509" help:"Make a test CA and certificates for commissioning by X.509."`
+	BACnet    bacnetCommand    `cmd:"" name:"bacnet" help:"Make and import the certificates of BACnet/SC."`
 	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
 

@@ -111,8 +111,8 @@ func (b *Bundle) addPKCS7(der []byte) error {
 	return b.addCertificates(info.Content.Certificates.Bytes)
 }
 
-// EncodePKCS7 returns certificates as one PKCS #7 structure in PEM.
-func EncodePKCS7(certificates ...*x509.Certificate) ([]byte, error) {
+// encodePKCS7 returns certificates as one PKCS #7 structure in PEM.
+func encodePKCS7(certificates ...*x509.Certificate) ([]byte, error) {
 	info := contentInfo{Type: oidSignedData}
 	info.Content.Version, info.Content.Content.Type = 1, oidData
 	info.Content.Certificates = asn1.RawValue{Class: asn1.ClassContextSpecific, IsCompound: true}

@@ -61,3 +61,18 @@ func (id Identity) Sign(request []byte, validity time.Duration) (*x509.Certifica
 	}
 	return x509.ParseCertificate(der)
 }
+
+// SaveSigned writes a certificate to two new PEM files: alone, and with its CA's as PKCS #7.
+func SaveSigned(certificate, ca *x509.Certificate, certificateFile, pkcs7File string) error {
+	both, err := encodePKCS7(certificate, ca)
+	if err != nil {
+		return err
+	}
+	if err := writeNew(certificateFile, EncodeCertificate(certificate.Raw), 0o644); err != nil {
+		return err
+	}
+	if err := writeNew(pkcs7File, both, 0o644); err != nil {
+		return errors.Join(err, os.Remove(certificateFile))
+	}
+	return nil
+}
