@@ -98,6 +98,8 @@ type Message struct {
 	// Digest covers the payload and, under TS 50136-9, the time of the event.
 	// There it is zero if the frame gave no time, and a message with the digest of
 	// the transmitter's latest, under another key, is stored as its repeat.
+	// So is one that later messages have overtaken on the other path, which is
+	// known by the Occurred and Raw of its first event.
 	Digest [16]byte
 }
 
