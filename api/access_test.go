@@ -51,7 +51,7 @@ func allRoutes(t *testing.T, s *apitest.Server) (routes []documented) {
 var policy = []struct{ pattern, roles string }{
 	{`^(GET /openapi.json|POST /session|POST /setup)$`, ""},
 	{` /(session|tokens)`, "voia"},
-	{` /(users|audit)`, "a"},
+	{` /(users|audit|output)`, "a"},
 	{`^GET /(reports|nodes|receiver)`, "voa"},
 	{`^GET /(sites|events|alarms|fleet|categories|performance)`, "voia"},
 	{`^GET /transmitters(/{id}(/commands|/performance.*)?)?$`, "voia"},

@@ -9,6 +9,7 @@ func (s *Server) routes() {
 	s.healthRoutes()
 	s.importRoutes()
 	s.openAPIRoutes()
+	s.outputRoutes()
 	s.reportRoutes()
 	s.sessionRoutes()
 	s.siteRoutes()

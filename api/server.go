@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/net/netutil"
 
+	"github.com/tocsin-arc/tocsin/bridge"
 	"github.com/tocsin-arc/tocsin/internal/client"
 	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/store"
@@ -40,6 +41,8 @@ type Config struct {
 	Receiver Receiver
 	// DC09 is nil if the node takes no SIA DC-09.
 	DC09 DC09
+	// Outputs are the types of output that may be created.
+	Outputs bridge.Catalog
 	// Gatherer is the source of /metrics.
 	Gatherer prometheus.Gatherer
 	Logger   *slog.Logger

@@ -9,9 +9,9 @@ import (
 	"log/slog"
 	"net"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
@@ -128,6 +128,7 @@ func (c Catalog) Present(o record.Output) view.Output {
 		ID: view.ID(o.ID), Type: o.Type, Name: o.Name, Listen: o.Listen, Connect: o.Connect,
 		SiteIDs: make([]view.ID, len(o.SiteIDs)), Conditions: o.Conditions.List(),
 		Settings: view.Settings{}, Secrets: []string{}, Enabled: o.Enabled, FaultAfter: int(o.FaultAfter.Seconds()),
+		OutputStatus: statusOf(o),
 	}
 	for i, id := range o.SiteIDs {
 		shown.SiteIDs[i] = view.ID(id)
@@ -148,6 +149,26 @@ func (c Catalog) Present(o record.Output) view.Output {
 	return shown
 }
 
+func statusOf(o record.Output) view.OutputStatus {
+	p := o.Progress
+	status := view.OutputStatus{
+		Cursor: view.ID(p.Cursor), Lag: o.Lag, LagSeconds: view.SecondsOf(o.LagTime.Round(time.Millisecond)),
+		Delivered: p.Delivered, Refused: p.Refused, LastRefusal: p.LastRefusal,
+	}
+	switch {
+	case !o.Enabled:
+		status.State = view.OutputDisabled
+	case p.Revision != o.Revision:
+		status.State = view.OutputStarting
+	default:
+		status.State, status.Problem, status.Since, status.Node = view.OutputUp, p.Problem, p.Since.UTC(), p.Node
+		if p.Problem != "" {
+			status.State = view.OutputDown
+		}
+	}
+	return status
+}
+
 // Points returns an output's point list with its header row, or nil if the
 // output shows no state.
 func (c Catalog) Points(o record.Output, slots []record.Slot) ([][]string, error) {
@@ -160,7 +181,6 @@ func (c Catalog) Points(o record.Output, slots []record.Slot) ([][]string, error
 	for i, s := range slots {
 		sites[i] = Site{ID: s.SiteID, Slot: s.Slot, Name: s.Name}
 	}
-	slices.SortFunc(sites, func(a, b Site) int { return a.Slot - b.Slot })
 	return mirror.Points(sites), nil
 }
 

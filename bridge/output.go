@@ -55,6 +55,13 @@ type Output interface {
 // ErrRefused marks an event that the other system will never take.
 var ErrRefused = errors.New("refused for good")
 
+// Genuine reports whether e may go to a system that takes whatever it gets for a
+// new signal. That leaves out the steps of an alarm's handling, linked repeats,
+// and alarms in test mode. A restore in test mode may end an alarm from before.
+func Genuine(e alarm.Event) bool {
+	return e.Kind != alarm.Handling && e.RepeatOf == 0 && (!e.Test || e.Restore || !e.Condition.Alarming())
+}
+
 // A Service is an Output that listens or keeps a connection.
 type Service interface {
 	// Run serves until ctx ends. If it returns sooner, it is run again after a pause.
@@ -79,6 +86,13 @@ type Historian interface {
 	// Recall is called after the first Show with the latest events that were
 	// delivered before this start, oldest first.
 	Recall(events []alarm.Event)
+}
+
+// A Flusher is an Output whose Deliver only queues in memory.
+type Flusher interface {
+	// Flush makes the deliveries so far durable. It is called after each batch of
+	// them and retried as they are, and only then does the cursor move.
+	Flush(ctx context.Context) error
 }
 
 // A Tester is an Output that can try its link on request. For any other, a test

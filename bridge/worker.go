@@ -146,55 +146,69 @@ func (w *worker) pump(ctx context.Context) {
 			sleep(ctx, longestStorePause/4, nil)
 			continue
 		}
-		for _, e := range events {
-			if !w.handle(ctx, e) {
-				return
-			}
-			cursor = e.ID
+		if !w.handleBatch(ctx, events) {
+			return
 		}
+		cursor = events[len(events)-1].ID
 	}
 }
 
-// handle is done with an event when it returns true, and otherwise ctx has ended.
-func (w *worker) handle(ctx context.Context, e alarm.Event) bool {
+// handleBatch moves the cursor past the events, or returns false when ctx ends.
+func (w *worker) handleBatch(ctx context.Context, events []alarm.Event) bool {
+	flusher, flushes := w.output.(Flusher)
+	for i, e := range events {
+		sent, done := w.handle(ctx, e)
+		if !done {
+			return false
+		}
+		if flushes && (i < len(events)-1 || w.insist(ctx, func() error { return flusher.Flush(ctx) }) != nil) {
+			continue
+		}
+		w.tracker.update(func(p *record.Progress) { p.Cursor = e.ID })
+		if sent || flushes {
+			w.session.progressed.raise()
+		}
+	}
+	return ctx.Err() == nil
+}
+
+// handle is done with an event unless ctx ends first. It is sent if it passes the filter.
+func (w *worker) handle(ctx context.Context, e alarm.Event) (sent, done bool) {
 	e.State = w.filter.mask(e.State)
 	passes := w.filter.passes(e)
 	if w.sites != nil && e.SiteID != 0 && w.filter.covers(e.SiteID) && w.sites.note(ctx, e, passes) != nil {
-		return false
+		return false, false
 	}
 	send := func() error { return w.deliver(ctx, e) }
 	if reporter, ok := w.output.(Reporter); ok && e.Kind == alarm.System && w.filter.covers(0) {
 		report, err := persist(ctx, w, func() (*view.Report, error) { return w.session.Store.ReportOf(ctx, e) })
 		if err != nil {
-			return false
+			return false, false
 		}
 		if report != nil {
 			passes, send = true, func() error { return reporter.Report(ctx, *report) }
 		}
 	}
 	if !passes {
-		w.tracker.update(func(p *record.Progress) { p.Cursor = e.ID })
-		return true
+		return false, true
 	}
 
 	err := w.insist(ctx, send)
 	if err != nil && !errors.Is(err, ErrRefused) {
-		return false
+		return false, false
 	}
 	// A fault is itself an event, and its refusal must not raise another.
 	if e.Kind != alarm.System && !w.noteRefusal(ctx, e, err) {
-		return false
+		return false, false
 	}
 	w.tracker.update(func(p *record.Progress) {
-		p.Cursor = e.ID
 		if err == nil {
 			p.Delivered++
 		} else {
 			p.Refused, p.LastRefusal = p.Refused+1, fmt.Sprintf("event %d: %v", e.ID, err)
 		}
 	})
-	w.session.progressed.raise()
-	return true
+	return true, true
 }
 
 func (w *worker) deliver(ctx context.Context, e alarm.Event) error {

@@ -23,6 +23,9 @@ type Output struct {
 	// Start is where the log ended when the output was created.
 	Start    int64
 	Progress Progress
+	// Lag counts the events after the cursor, and LagTime is the age of the oldest.
+	Lag     int64
+	LagTime time.Duration
 }
 
 // An OutputHead is enough of an enabled output to tell what it should be doing.

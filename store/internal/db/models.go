@@ -125,6 +125,19 @@ type Node struct {
 	GoneMs    int64
 }
 
+type OutputProgress struct {
+	OutputID    int64
+	Cursor      int64
+	Delivered   int64
+	Refused     int64
+	LastRefusal string
+	Revision    int64
+	Node        string
+	Problem     string
+	Unbound     bool
+	Since       *time.Time
+}
+
 type Path struct {
 	ID              int64
 	TransmitterID   int64
