@@ -74,7 +74,7 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 	}
 	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	config := api.Config{
-		Store: n.store, Receiver: n.receiver, Gatherer: n.metrics, Logger: n.log,
+		Store: n.store, Receiver: n.receiver, Outputs: outputTypes(), Gatherer: n.metrics, Logger: n.log,
 		Version: version(), AdminToken: adminToken,
 	}
 	certificates := &commissioning.X509Server{Address: f.X509, Store: n.store, Receiver: n.receiver, Logger: n.log}
@@ -82,6 +82,7 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 		func(ctx context.Context) error { return n.api.Serve(ctx, web.Listener, web.tls) },
 		func(ctx context.Context) error { return beside(ctx, n) },
 		infallible(certificates.Run), infallible(n.member.RunJobs), infallible(n.watchDurability), infallible(fitHeap),
+		infallible(n.runOutputs),
 	}
 	facts := []any{"version", version(), "node", n.name, "rct", n.receiver.Addr(), "http", n.url}
 	if n.panels != nil {

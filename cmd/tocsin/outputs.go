@@ -1,8 +1,23 @@
 package main
 
-import "github.com/tocsin-arc/tocsin/bridge"
+import (
+	"context"
+
+	"github.com/tocsin-arc/tocsin/bridge"
+	"github.com/tocsin-arc/tocsin/bridge/modbus"
+	"github.com/tocsin-arc/tocsin/bridge/surgard"
+)
 
 // outputTypes are the outputs that the receiver offers, in the console's order.
 func outputTypes() bridge.Catalog {
-	return bridge.Catalog{}
+	return bridge.Catalog{
+		surgard.Type,
+		modbus.Server,
+		modbus.Client,
+	}
+}
+
+// runOutputs runs the outputs whenever this node leads.
+func (n *node) runOutputs(ctx context.Context) {
+	n.member.Lead(ctx, bridge.Runner{Store: n.store, Types: outputTypes(), Node: n.name, Logger: n.log}.Run)
 }
