@@ -82,6 +82,10 @@ func undecoded(description, reason string) Event {
 	return e
 }
 
+func (e *Event) isUndecoded() bool {
+	return slices.ContainsFunc(e.Details, func(d Detail) bool { return d.Name == DetailUndecoded })
+}
+
 // markUnknown makes an operator look at an event whose code is in no table.
 func (e *Event) markUnknown(format string) {
 	e.Condition, e.Description = Trouble, fmt.Sprintf("Unknown %s code %s", format, e.Code)

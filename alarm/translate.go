@@ -95,7 +95,7 @@ func (e *Event) SIACode() (code, address string) {
 	// An onset that holds needs a code that can be restored.
 	case onset != "" && (restore != "" || e.Point == ""):
 		code = onset
-	case slices.ContainsFunc(e.Details, func(d Detail) bool { return d.Name == DetailUndecoded }) && e.Condition == Trouble:
+	case e.isUndecoded() && e.Condition == Trouble:
 		code = "YN"
 	default:
 		code = e.fallback().onset
