@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -139,7 +140,7 @@ func (s scSettings) credentials() (c sc.Credentials, err error) {
 	if len(lists.Certificates) > 0 && len(lists.Lists) == 0 {
 		return c, errors.New("setting revocation_lists holds a certificate and no list: `tocsin bacnet revoke` makes one")
 	}
-	c.CAs, c.Revoked, c.CheckHost = cas.Certificates, append(lists.Lists, cas.Lists...), s.CheckHostName
+	c.CAs, c.Revoked, c.CheckHost = cas.Certificates, slices.Concat(lists.Lists, cas.Lists), s.CheckHostName
 	for _, list := range c.Revoked {
 		if !pki.SignedByAny(list, c.CAs) {
 			return c, fmt.Errorf("the revocation list of %.64q is signed by none of the ca_certificates", list.Issuer.CommonName)

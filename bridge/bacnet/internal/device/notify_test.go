@@ -226,7 +226,7 @@ func TestAtLeastOnceThroughLossAndCrashes(t *testing.T) {
 		saved, _ := r.stored()
 		cursor := 0
 		note := func(n bacnet.EventNotification) {
-			if word := fmt.Sprint(n.Object.Instance, n.To, n.Stamp.Time[:3]); !slices.Contains(got, word) {
+			if word := fmt.Sprint(n.Object.Instance, n.To, [3]byte(n.Stamp.Time[:3])); !slices.Contains(got, word) {
 				got = append(got, word)
 			}
 		}
@@ -240,7 +240,7 @@ func TestAtLeastOnceThroughLossAndCrashes(t *testing.T) {
 					log = append(log, r.onset(site, alarm.Fire))
 				}
 				stamp := bacnet.DateTimeOf(r.now)
-				want = append(want, fmt.Sprint(site*100+1, to, stamp.Time[:3]))
+				want = append(want, fmt.Sprint(site*100+1, to, [3]byte(stamp.Time[:3])))
 			},
 			"save": func(rt *rapid.T) {
 				saved, _ = r.stored()

@@ -107,7 +107,7 @@ func (r *run) open(uri, protocol string) (_ *websocket.Conn, far endpoint, _ err
 	case err != nil:
 		return nil, far, r.config.Credentials.explain(dialFailure(err, reached.Load()))
 	case conn.Subprotocol() != protocol:
-		conn.CloseNow()
+		_ = conn.CloseNow()
 		return nil, far, fail(bacnet.HTTPWebSocketHeaderError, "the server does not speak %s", protocol)
 	}
 	far.expiry = peerExpiry(response.TLS)

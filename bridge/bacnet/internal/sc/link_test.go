@@ -189,7 +189,7 @@ func TestFailureNamesItsCause(t *testing.T) {
 			return
 		}
 		conn := must(websocket.Accept(w, r, &websocket.AcceptOptions{Subprotocols: []string{r.URL.Query().Get("speaks")}}))
-		defer conn.CloseNow()
+		defer func() { _ = conn.CloseNow() }()
 		if _, err := fmt.Sscanf(r.URL.Path, "/close/%d", &status); err == nil {
 			_ = conn.Close(websocket.StatusCode(status), "")
 		}
@@ -228,7 +228,7 @@ func joinRaw(t testing.TB, uri string, n int) rawNode {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { conn.CloseNow() })
+	t.Cleanup(func() { _ = conn.CloseNow() })
 	r := rawNode{conn, bacnetsc.VMAC{2, 4: byte(n >> 8), 5: byte(n)}}
 	self := bacnetsc.Node{VMAC: r.vmac, UUID: [16]byte{byte(n >> 8), byte(n)}, Limits: ownLimits}
 	r.send(bacnetsc.Message{Function: bacnetsc.ConnectRequest, Payload: self.Encode()})

@@ -97,6 +97,6 @@ func (r *run) upgrade(w http.ResponseWriter, request *http.Request, served []str
 		}
 	})
 	if c == nil {
-		conn.CloseNow()
+		_ = conn.CloseNow()
 	}
 }

@@ -77,7 +77,7 @@ func (r *run) serve(c *connection, s *webSocket) {
 	ctx, cancel := context.WithCancel(r.ctx)
 	var writer sync.WaitGroup
 	defer writer.Wait()
-	defer s.conn.CloseNow()
+	defer func() { _ = s.conn.CloseNow() }()
 	defer cancel()
 	end := func(cause error) { r.with(func(n *node) { n.lost(c, cause) }) }
 	writer.Go(func() {

@@ -71,7 +71,6 @@ async function main() {
 
   client.iAmResponse(null, instance, Segmentation.NO_SEGMENTATION, 999);
   client.on("eventNotify", (m) => client.simpleAckResponse(m.header.sender, m.service, m.invokeId));
-  console.log("ready");
 
   const [{ payload: alarm }] = await once(client, "eventNotify");
   const point = alarm.eventObjectId;
