@@ -45,6 +45,13 @@ type output struct {
 	faults faults
 }
 
+// The runner finds these by assertion, so only this would show that one was lost.
+var _ interface {
+	bridge.Service
+	bridge.Mirror
+	bridge.Flusher
+} = (*output)(nil)
+
 func newOutput(c bridge.Config, host bridge.Host, config device.Config, link datalink.Link) *output {
 	return &output{name: c.Name, host: host, config: config, link: link}
 }

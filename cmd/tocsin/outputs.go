@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/tocsin-arc/tocsin/bridge"
+	"github.com/tocsin-arc/tocsin/bridge/bacnet"
 	"github.com/tocsin-arc/tocsin/bridge/modbus"
 	"github.com/tocsin-arc/tocsin/bridge/surgard"
 )
@@ -11,6 +12,8 @@ import (
 // outputTypes are the outputs that the receiver offers, in the console's order.
 func outputTypes() bridge.Catalog {
 	return bridge.Catalog{
+		bacnet.SC(version()),
+		bacnet.MQTT(version()),
 		surgard.Type,
 		modbus.Server,
 		modbus.Client,
