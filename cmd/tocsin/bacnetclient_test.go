@@ -73,7 +73,7 @@ func TestBACnetWorkstationAcknowledgesAFire(t *testing.T) {
 	fire := rig.List[view.Event](t, node.API, "/events?kind=signal&condition=fire")[0]
 	awaitOutput("the cursor has passed the fire", func() bool { return output.Cursor >= fire.ID })
 	node.Kill()
-	node.Start()
+	rig.Must(t, node.Start())
 	rig.Await(t, "the hub listens again", func() bool { return listening(hub) })
 
 	script, err := filepath.Abs("testdata/bacnet/workstation.cjs")
