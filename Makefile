@@ -26,6 +26,7 @@ test:
 	$(MAKE) -j1 lint check
 
 lint: peers bin/golangci-lint bin/sqlc
+	go vet $(PACKAGES)
 	bin/golangci-lint run $(PACKAGES)
 	bin/sqlc diff
 	shellcheck $(SCRIPTS)

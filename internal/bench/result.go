@@ -30,6 +30,8 @@ type Saturation struct {
 	EventRateRatio  float64 `json:"event_rate_ratio"`
 	EventRate       float64 `json:"event_rate"`
 	BareInsertRate  float64 `json:"bare_insert_rate"`
+	DC09Rate        float64 `json:"dc09_event_rate"`
+	DC09RateOn16    float64 `json:"dc09_event_rate_16_connections"`
 }
 
 // Restart has the seconds from killing the receiver.
@@ -89,6 +91,8 @@ func (r *Result) Print(to io.Writer) error {
 		fmt.Fprintf(w, "\nAt saturation\tTocsin\tBaseline\tRatio\n")
 		fmt.Fprintf(w, "CPU per poll\t%.2f µs\t%.2f µs\t%.2f\n", s.PollCPU, s.EchoCPU, s.PollCPURatio)
 		fmt.Fprintf(w, "Events stored a second\t%.0f\t%.0f\t%.2f\n", s.EventRate, s.BareInsertRate, s.EventRateRatio)
+		fmt.Fprintf(w, "The same by encrypted DC-09\t%.0f\t\t\n", s.DC09Rate)
+		fmt.Fprintf(w, "The same on 16 connections\t%.0f\t\t\n", s.DC09RateOn16)
 		fmt.Fprintf(w, "Polls a second\t%.0f\t\t\n", s.PollRate)
 		fmt.Fprintf(w, "Allocations per poll\t%.3f\t\t\n", s.PollAllocations)
 	}

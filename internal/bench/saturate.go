@@ -20,6 +20,9 @@ func (b *Bench) saturate(ctx context.Context, plan Plan) (*Saturation, error) {
 	if err := b.saturateReceiver(ctx, plan, &m); err != nil {
 		return nil, fmt.Errorf("saturation: %w", err)
 	}
+	if err := b.saturateDC09(ctx, plan, &m); err != nil {
+		return nil, fmt.Errorf("DC-09: %w", err)
+	}
 	m.PollCPURatio, m.EventRateRatio = m.PollCPU/m.EchoCPU, m.EventRate/m.BareInsertRate
 	return &m, nil
 }
