@@ -4,6 +4,7 @@ func (s *Server) routes() {
 	s.alarmRoutes()
 	s.auditRoutes()
 	s.commandRoutes()
+	s.commissioningRoutes()
 	s.dc09Routes()
 	s.eventRoutes()
 	s.healthRoutes()

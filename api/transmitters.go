@@ -98,7 +98,11 @@ func (s *Server) issueSecret(ctx context.Context, in *byIDWith[view.NewSecret]) 
 	}
 	s.sync(ctx)
 	handle, key := commissioning.Secret{Handle: secret.Handle, Key: secret.Key}.Format()
-	return answer(view.Secret{Path: in.Body.Path, Handle: handle, Key: key, Expires: secret.Expires}, nil)
+	shown := view.Secret{Path: in.Body.Path, Handle: handle, Key: key, Expires: secret.Expires}
+	if in.Body.QR {
+		shown.QR, err = qrRows(handle + " " + key)
+	}
+	return answer(shown, err)
 }
 
 func listCategories(context.Context, *none) (*reply[view.Page[view.Category]], error) {

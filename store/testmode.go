@@ -20,13 +20,17 @@ func (s *Store) StartTestMode(ctx context.Context, siteID int64, until time.Time
 		if _, err := t.q.TestUntil(ctx, siteID); err != nil {
 			return orNotFound(err, "site", siteID)
 		}
-		end := until.UTC().Format(time.RFC3339)
-		t.append(alarm.Event{
-			Kind: alarm.Supervision, SiteID: siteID, Code: codeTestStarted, Description: "Test mode set by " + by,
-			Details: []alarm.Detail{{Name: "until", Value: end}, {Name: detailBy, Value: by}},
-		})
-		return t.q.SetTestUntil(ctx, db.SetTestUntilParams{ID: siteID, TestUntil: &until})
+		return t.startTest(ctx, siteID, until, by)
 	})
+}
+
+func (t *tx) startTest(ctx context.Context, siteID int64, until time.Time, by string) error {
+	end := until.UTC().Format(time.RFC3339)
+	t.append(alarm.Event{
+		Kind: alarm.Supervision, SiteID: siteID, Code: codeTestStarted, Description: "Test mode set by " + by,
+		Details: []alarm.Detail{{Name: "until", Value: end}, {Name: detailBy, Value: by}},
+	})
+	return t.q.SetTestUntil(ctx, db.SetTestUntilParams{ID: siteID, TestUntil: &until})
 }
 
 // EndTestMode ends a site's test mode now, if it is in it.
@@ -36,10 +40,12 @@ func (s *Store) EndTestMode(ctx context.Context, siteID int64, by string) error 
 		if err != nil || until == nil {
 			return orNotFound(err, "site", siteID)
 		}
-		return t.endTest(ctx, siteID, alarm.Event{
-			Description: "Test mode ended by " + by, Details: []alarm.Detail{{Name: detailBy, Value: by}},
-		})
+		return t.endTest(ctx, siteID, endedBy(by))
 	})
+}
+
+func endedBy(by string) alarm.Event {
+	return alarm.Event{Description: "Test mode ended by " + by, Details: []alarm.Detail{{Name: detailBy, Value: by}}}
 }
 
 // endExpiredTests ends one batch of the test modes whose time is up.

@@ -132,20 +132,24 @@ func (s *Store) Decommission(ctx context.Context, id int64) error {
 // supervised, so a replacement that never comes into service is a path fault.
 func (s *Store) ReplaceHardware(ctx context.Context, id int64) (view.Transmitter, error) {
 	err := s.inService(ctx, id, func(t *tx, row db.Transmitter) error {
-		if alarm.Protocol(row.Protocol) == alarm.DC09 {
-			return conflict("a DC-09 panel is known by its account and key alone: change its key instead")
-		}
 		Describe(ctx, "", "account %s", row.Account)
-		// Or the old hardware could commission itself again with its certificate.
-		if err := t.q.SetCertificateName(ctx, db.SetCertificateNameParams{ID: id}); err != nil {
-			return err
-		}
-		return t.resetPaths(ctx, id)
+		return t.replaceHardware(ctx, row)
 	})
 	if err != nil {
 		return view.Transmitter{}, err
 	}
 	return s.Transmitter(ctx, id)
+}
+
+func (t *tx) replaceHardware(ctx context.Context, row db.Transmitter) error {
+	if alarm.Protocol(row.Protocol) == alarm.DC09 {
+		return conflict("a DC-09 panel is known by its account and key alone: change its key instead")
+	}
+	// Or the old hardware could commission itself again with its certificate.
+	if err := t.q.SetCertificateName(ctx, db.SetCertificateNameParams{ID: row.ID}); err != nil {
+		return err
+	}
+	return t.resetPaths(ctx, row.ID)
 }
 
 // IssueSecret gives a path a new one-time secret in place of any other.

@@ -17,15 +17,16 @@ import (
 // commands are listed by --help in this order. Each has a Run method, which may
 // take the context that ends with the first interrupt.
 type commands struct {
-	Demo      demoCommand      `cmd:"" help:"Run a receiver with made-up sites, whose transmitters raise alarms."`
-	Serve     serveCommand     `cmd:"" help:"Run the receiver."`
-	Bench     benchCommand     `cmd:"" help:"Measure a receiver on this machine."`
-	BenchEcho benchEchoCommand `cmd:"" hidden:""`
-	SPT       sptCommand       `cmd:"" name:"spt" help:"Be a transmitter: commission, run, send, check a link, or run a fleet."`
-	Decode    decodeCommand    `cmd:"" help:"Explain a datagram field by field."`
-	X509      x509Command      `cmd:"" name:"x509" help:"Make a test CA and certificates for commissioning by X.509."`
-	BACnet    bacnetCommand    `cmd:"" name:"bacnet" help:"Make and import the certificates of BACnet/SC."`
-	Version   versionCommand   `cmd:"" help:"Print the version."`
+	Demo       demoCommand       `cmd:"" help:"Run a receiver with made-up sites, whose transmitters raise alarms."`
+	Serve      serveCommand      `cmd:"" help:"Run the receiver."`
+	Bench      benchCommand      `cmd:"" help:"Measure a receiver on this machine."`
+	BenchEcho  benchEchoCommand  `cmd:"" hidden:""`
+	Commission commissionCommand `cmd:"" help:"Bring a transmitter into service, test it, and get its certificate."`
+	SPT        sptCommand        `cmd:"" name:"spt" help:"Be a transmitter: commission, run, send, check a link, or run a fleet."`
+	Decode     decodeCommand     `cmd:"" help:"Explain a datagram field by field."`
+	X509       x509Command       `cmd:"" name:"x509" help:"Make a test CA and certificates for commissioning by X.509."`
+	BACnet     bacnetCommand     `cmd:"" name:"bacnet" help:"Make and import the certificates of BACnet/SC."`
+	Version    versionCommand    `cmd:"" help:"Print the version."`
 }
 
 func main() {

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -78,6 +79,14 @@ func TestFieldTool(t *testing.T) {
 				}) {
 					ts.Fatalf("%s never had %s", args[0], args[1])
 				}
+			},
+			// capture NAME PATTERN sets a variable to the pattern's group in the latest output.
+			"capture": func(ts *testscript.TestScript, _ bool, args []string) {
+				match := regexp.MustCompile(args[1]).FindStringSubmatch(ts.ReadFile("stdout"))
+				if match == nil {
+					ts.Fatalf("the output has no %s", args[1])
+				}
+				ts.Setenv(args[0], match[1])
 			},
 			// get PATH prints the API's answer.
 			"get": func(ts *testscript.TestScript, _ bool, args []string) {

@@ -4,5 +4,5 @@ package field
 
 import "os"
 
-// enableEscapes reports whether a terminal takes ANSI escape sequences.
-func enableEscapes(*os.File) bool { return os.Getenv("TERM") != "dumb" }
+// EnableEscapes reports whether a terminal takes ANSI escape sequences.
+func EnableEscapes(*os.File) bool { return os.Getenv("TERM") != "dumb" }

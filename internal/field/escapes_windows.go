@@ -6,8 +6,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// enableEscapes reports whether a console takes ANSI escape sequences, once asked to.
-func enableEscapes(console *os.File) bool {
+// EnableEscapes reports whether a console takes ANSI escape sequences, once asked to.
+func EnableEscapes(console *os.File) bool {
 	handle := windows.Handle(console.Fd())
 	var mode uint32
 	return windows.GetConsoleMode(handle, &mode) == nil &&

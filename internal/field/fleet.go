@@ -231,7 +231,7 @@ func (r *fleetRun) notify(n spt.Notice) {
 func (r *fleetRun) showProgress() (stop func()) {
 	every, format, end := 5*time.Second, "%.*s\n", ""
 	width := 1000
-	if columns, _, err := term.GetSize(int(r.Out.Fd())); err == nil && columns > 0 && enableEscapes(r.Out) {
+	if columns, _, err := term.GetSize(int(r.Out.Fd())); err == nil && columns > 0 && EnableEscapes(r.Out) {
 		every, format, end, width = redrawEvery, "\r%.*s"+clearLine, "\r"+clearLine, columns-1
 	}
 	ctx, cancel := context.WithCancel(context.Background())

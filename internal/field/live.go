@@ -49,7 +49,7 @@ var legend = []string{
 func Run(ctx context.Context, config spt.Config, panel Panel, scenario *Scenario, journal *Journal, plain bool) error {
 	in, out := int(os.Stdin.Fd()), int(os.Stdout.Fd())
 	var view *liveView
-	if scenario == nil && !plain && term.IsTerminal(in) && term.IsTerminal(out) && enableEscapes(os.Stdout) {
+	if scenario == nil && !plain && term.IsTerminal(in) && term.IsTerminal(out) && EnableEscapes(os.Stdout) {
 		view = newLiveView(config, panel, journal)
 	}
 	c, err := spt.Open(config)

@@ -109,6 +109,7 @@ type TransmitterQuery struct {
 type NewSecret struct {
 	Path  alarm.PathName `json:"path" enum:"primary,alternative"`
 	Valid Seconds        `json:"valid_seconds,omitempty" minimum:"1" maximum:"7776000" doc:"Seven days by default."`
+	QR    bool           `json:"qr,omitempty" doc:"Give the secret as a QR code too."`
 }
 
 // A Secret commissions one path. It is shown once.
@@ -117,6 +118,7 @@ type Secret struct {
 	Handle  string         `json:"handle"`
 	Key     string         `json:"key"`
 	Expires time.Time      `json:"expires"`
+	QR      []string       `json:"qr,omitempty" doc:"The handle, a space and the key as a QR code with its margin: a row in each string, with 1 for dark."`
 }
 
 // Fleet counts the transmitters in service.

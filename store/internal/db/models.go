@@ -69,6 +69,18 @@ type Command struct {
 	Result        []byte
 }
 
+type Commissioning struct {
+	ID            int64
+	TransmitterID int64
+	Revision      int64
+	Finished      bool
+	Body          []byte
+	StepBegan     time.Time
+	StepEvent     int64
+	TestUntil     *time.Time
+	TestBefore    *time.Time
+}
+
 type Dc09Receipt struct {
 	PathID   int64
 	Sequence int32
