@@ -15,7 +15,7 @@ import (
 
 func wizardOf(t view.Transmitter) string { return fmt.Sprintf("/transmitters/%s/commissioning", t.ID) }
 
-func results(c view.Commissioning) []string {
+func checksOf(c view.Commissioning) []string {
 	return each(c.Checks, func(c view.Check) string { return c.Name + ": " + string(c.Result) })
 }
 
@@ -59,7 +59,7 @@ func TestWizardTakesAPanelToItsCertificate(t *testing.T) {
 	equal(t, "alarms in test mode", len(list[view.Alarm](t, s.Admin, "/alarms")), 0)
 
 	done := apitest.Post[view.Commissioning](t, installer, path+"/next", object{"from": "review", "skip": true})
-	equal(t, "checks", results(done), []string{
+	equal(t, "checks", checksOf(done), []string{
 		"Primary path in service: passed", "Signals received: passed", "Named zones tested: incomplete",
 		"Primary path's failure reported: passed", "Primary path restored: passed", "Everything restored: incomplete",
 	})
@@ -140,7 +140,7 @@ func TestWizardStartsOverWithOtherHardware(t *testing.T) {
 	connect()
 
 	again := apitest.Post[view.Commissioning](t, c.Admin, path, view.NewCommissioning{Replace: true})
-	equal(t, "after the replacement", results(again), []string{"Primary path in service: waiting"})
+	equal(t, "after the replacement", checksOf(again), []string{"Primary path in service: waiting"})
 	equal(t, "replaced, and needs a secret", again.Replaced && again.Paths[0].NeedsSecret, true)
 	config.Paths[0].Secret = c.Secret(t, registered, alarm.Primary)
 	equal(t, "signals of the new hardware", connect().Checks[1].Detail, "1 in the walk test")
