@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-arc/tocsin/api"
+	"github.com/tocsin-arc/tocsin/api/console"
 	"github.com/tocsin-arc/tocsin/commissioning"
 	"github.com/tocsin-arc/tocsin/rct"
 	"github.com/tocsin-arc/tocsin/rct/dc09"
@@ -75,7 +76,7 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	config := api.Config{
 		Store: n.store, Receiver: n.receiver, Outputs: outputTypes(), Gatherer: n.metrics, Logger: n.log,
-		Version: version(), AdminToken: adminToken,
+		Version: version(), AdminToken: adminToken, Pages: console.New,
 	}
 	certificates := &commissioning.X509Server{Address: f.X509, Store: n.store, Receiver: n.receiver, Logger: n.log}
 	parts := []part{

@@ -1,0 +1,82 @@
+package console
+
+import (
+	"fmt"
+	"html/template"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/view"
+)
+
+var functions = template.FuncMap{
+	"words":      func(name any) string { return words(fmt.Sprint(name)) },
+	"number":     func(n any) string { return grouped(fmt.Sprint(n)) },
+	"span":       span,
+	"percent":    percent,
+	"rfc3339":    func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
+	"future":     func(t time.Time) bool { return t.After(time.Now()) },
+	"inc":        func(i int) int { return i + 1 },
+	"conditions": conditions,
+	"outcomes":   view.Outcomes,
+	"roles":      func() []view.Role { return everyone },
+}
+
+// words turns a name such as "path_fault", or an error's text, into "Path fault".
+func words(name string) string {
+	letters := []rune(strings.ReplaceAll(name, "_", " "))
+	if len(letters) > 0 {
+		letters[0] = unicode.ToUpper(letters[0])
+	}
+	return string(letters)
+}
+
+// grouped puts commas between the thousands of a count.
+func grouped(digits string) string {
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}
+
+// span words a length of time in its two largest units.
+func span(s view.Seconds) string {
+	if s < 59.95 {
+		return strconv.FormatFloat(math.Round(float64(s)*10)/10, 'f', -1, 64) + " s"
+	}
+	whole := int64(math.Round(float64(s)))
+	large, small, largeUnit, smallUnit := whole/60, whole%60, "min", "s"
+	switch {
+	case whole >= 48*3600:
+		large, small, largeUnit, smallUnit = whole/86400, whole%86400/3600, "d", "h"
+	case whole >= 3600:
+		large, small, largeUnit, smallUnit = whole/3600, whole%3600/60, "h", "min"
+	}
+	if small == 0 {
+		return fmt.Sprintf("%d %s", large, largeUnit)
+	}
+	return fmt.Sprintf("%d %s %d %s", large, largeUnit, small, smallUnit)
+}
+
+// percent rounds down, so that no outage reads as 100 %.
+func percent(a view.Availability) string {
+	if a.Supervised == 0 {
+		return "–"
+	}
+	return fmt.Sprintf("%.2f %%", math.Floor(a.Percent*100+1e-9)/100)
+}
+
+// conditions returns those that an event can report.
+func conditions() []alarm.Condition {
+	var reported []alarm.Condition
+	for _, c := range alarm.Conditions() {
+		if c != alarm.Unacknowledged {
+			reported = append(reported, c)
+		}
+	}
+	return reported
+}

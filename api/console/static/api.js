@@ -1,0 +1,30 @@
+// Calls the HTTP API as the logged-in user.
+
+const patience = 35_000;
+
+/**
+ * @param {string} route A method and a path, such as "POST /sites".
+ * @param {object} [body] Sent as JSON, unless it is a file.
+ * @returns {Promise<Record<string, unknown>>} Rejects with an error fit to show.
+ */
+export async function call(route, body) {
+  const [method, path] = route.split(" ");
+  const json = body !== undefined && !(body instanceof Blob);
+  let response;
+  try {
+    response = await fetch(`/api/v1${path}`, {
+      method,
+      headers: json ? { "Content-Type": "application/json" } : {},
+      body: json ? JSON.stringify(body) : body,
+      signal: body instanceof Blob ? null : AbortSignal.timeout(patience),
+    });
+  } catch {
+    throw new Error("The server did not answer. Check whether the change was made before you try again.");
+  }
+  const answer = await response.json().catch(() => ({}));
+  if (!response.ok) {
+    const detail = answer.detail ?? `the server answered ${response.status}`;
+    throw new Error(detail[0].toUpperCase() + detail.slice(1));
+  }
+  return answer;
+}
