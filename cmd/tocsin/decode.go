@@ -10,8 +10,9 @@ import (
 )
 
 type decodeCommand struct {
-	Datagrams []string `arg:"" optional:"" name:"datagram" sep:"none" help:"In hex. With none, each line of the standard input is one."`
+	Datagrams []string `arg:"" optional:"" name:"datagram" sep:"none" help:"In hex, or a DC-09 frame as text. With none, each line of the standard input is one."`
 	Key       []string `placeholder:"HEX" help:"A key to try: in hex, or a secret's as it was issued."`
+	KeyText   []string `placeholder:"TEXT" sep:"none" help:"A DC-09 key that a panel takes as text."`
 	DeviceID  []string `placeholder:"HEX" help:"A possible sender's Device ID, with which to verify the hash."`
 	State     string   `placeholder:"FILE" help:"Take the master keys and Device IDs from this state file of tocsin spt."`
 	ShowKeys  bool     `help:"Print the keys that datagrams carry."`
@@ -23,6 +24,7 @@ func (*decodeCommand) Help() string {
 Examples:
 
 	tocsin decode --key 000102...1e1f 0a1b2c3d4c64...
+	tocsin decode 'D83E0028"SIA-DCS"0001R1L1#1111[#1111|Nri1/BA007]'
 	tshark -r capture.pcap -Y udp.port==5136 -T fields -e udp.payload | tocsin decode --state spt.json`
 }
 
@@ -33,6 +35,9 @@ func (c *decodeCommand) Run() (err error) {
 	}
 	for _, key := range c.Key {
 		err = errors.Join(err, decoder.AddKey(key))
+	}
+	for _, key := range c.KeyText {
+		err = errors.Join(err, decoder.AddKeyText(key))
 	}
 	for _, id := range c.DeviceID {
 		err = errors.Join(err, decoder.AddDeviceID(id))

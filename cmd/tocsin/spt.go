@@ -21,6 +21,7 @@ type sptCommand struct {
 	Send       sptSendCommand       `cmd:"" help:"Send one event and wait for its acknowledgement."`
 	Check      sptCheckCommand      `cmd:"" help:"Test a transmitter's links and its receiver, and give a verdict."`
 	Fleet      sptFleetCommand      `cmd:"" help:"Register many transmitters through the API, and run them."`
+	DC09       sptDC09Command       `cmd:"" name:"dc09" help:"Act as a SIA DC-09 panel: send an event or link tests."`
 }
 
 // transmitterFlags describe one transmitter. Its state file remembers the

@@ -22,7 +22,7 @@ import (
 )
 
 // TestFieldTool runs the scripts against one real receiver, which accepts only
-// SHA-256. They have $RCT, $DTLS, $SERVER, $TOKEN, and $NOBODY, where nothing listens.
+// SHA-256. They have $RCT, $DC09, $DTLS, $SERVER, $TOKEN, and $NOBODY, where nothing listens.
 func TestFieldTool(t *testing.T) {
 	t.Parallel()
 	dtls := rig.FreeAddress(t)
@@ -34,7 +34,7 @@ func TestFieldTool(t *testing.T) {
 		Dir: "testdata/field",
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("PATH", filepath.Dir(binary)+string(os.PathListSeparator)+env.Getenv("PATH"))
-			env.Vars = append(env.Vars, "RCT="+node.RCT, "DTLS="+dtls, "SERVER="+node.URL(), "TOKEN="+rig.AdminToken, "NOBODY="+rig.FreeAddress(t))
+			env.Vars = append(env.Vars, "RCT="+node.RCT, "DC09="+node.DC09, "DTLS="+dtls, "SERVER="+node.URL(), "TOKEN="+rig.AdminToken, "NOBODY="+rig.FreeAddress(t))
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
@@ -49,6 +49,12 @@ func TestFieldTool(t *testing.T) {
 					ts.Setenv(strings.Repeat("ALT_", i)+"HANDLE", path.Secret.Handle)
 					ts.Setenv(strings.Repeat("ALT_", i)+"KEY", path.Secret.Key)
 				}
+			},
+			// adopt ACCOUNT [KEY] registers a DC-09 panel and sets $ID.
+			"adopt": func(ts *testscript.TestScript, _ bool, args []string) {
+				adopted, err := client.Post[view.Transmitter](ctx, api, "/dc09/accounts", view.Adoption{Account: args[0], KeyHex: strings.Join(args[1:], "")})
+				ts.Check(err)
+				ts.Setenv("ID", adopted.ID.String())
 			},
 			// trust DOMAIN FILE NAME adds a CA, registers the name, and sets $FINGERPRINT.
 			"trust": func(ts *testscript.TestScript, _ bool, args []string) {

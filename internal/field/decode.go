@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tocsin-arc/tocsin/internal/wire/dc09"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 	"github.com/tocsin-arc/tocsin/spt"
 )
@@ -23,12 +24,13 @@ const (
 // A Decoder explains datagrams field by field. It learns the keys and Device IDs
 // that they carry, so that one key opens a whole capture.
 type Decoder struct {
-	out      io.Writer
-	showKeys bool
-	codec    *ts50136.Codec
-	keys     []knownKey
-	senders  []knownID
-	count    int
+	out       io.Writer
+	showKeys  bool
+	codec     *ts50136.Codec
+	keys      []knownKey
+	panelKeys []dc09.Key
+	senders   []knownID
+	count     int
 }
 
 type knownKey struct {
@@ -60,9 +62,10 @@ func (d *Decoder) AddKey(text string) error {
 			return err
 		}
 	}
-	if err != nil || len(secret) == 0 || !d.learnKey(secret, "the key given") {
-		return errors.New("a key has 32 or 64 hex digits, or 68 as in a secret")
+	if err != nil || d.AddKeyText(string(secret)) != nil {
+		return errors.New("a key has 32 or 64 hex digits, 68 as in a secret, or 48 for DC-09")
 	}
+	d.learnKey(secret, "the key given")
 	return nil
 }
 
@@ -86,16 +89,15 @@ func (d *Decoder) AddState(file string) error {
 	return err
 }
 
-func (d *Decoder) learnKey(secret []byte, origin string) bool {
+func (d *Decoder) learnKey(secret []byte, origin string) {
 	for _, cipher := range []ts50136.Cipher{ts50136.NoCipher, ts50136.AES128, ts50136.AES256} {
 		if key, err := ts50136.NewKey(cipher, secret); err == nil {
 			if !slices.ContainsFunc(d.keys, func(k knownKey) bool { return bytes.Equal(k.secret, secret) }) {
 				d.keys = remember(d.keys, knownKey{key, cipher, bytes.Clone(secret), origin})
 			}
-			return true
+			return
 		}
 	}
-	return false
 }
 
 func (d *Decoder) learnID(id ts50136.DeviceID, origin string) {
@@ -150,8 +152,13 @@ func (d *Decoder) field(name, format string, args ...any) {
 // explain takes one line of input.
 func (d *Decoder) explain(text string) error {
 	datagram, err := ParseHex(text)
-	if err != nil {
+	switch {
+	case err != nil && strings.Contains(text, `"`):
+		return d.dc09Stream(unescaped(text))
+	case err != nil:
 		return err
+	case isDC09(datagram):
+		return d.dc09Stream(datagram)
 	}
 	return d.datagram(datagram)
 }

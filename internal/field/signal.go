@@ -86,23 +86,31 @@ func (s Signal) String() string {
 	return fmt.Sprintf("%s, zone %d", s.Name, s.Zone)
 }
 
+// codes returns the signal's, if the format can carry it.
+func (s Signal) codes(format alarm.Format) (codes, error) {
+	c, ok := signals[s.Name]
+	switch highest := pick(format == alarm.VdS2465, 255, 999); {
+	case !ok:
+		return c, fmt.Errorf("unknown signal %q: use one of %s", s.Name, strings.Join(slices.Sorted(maps.Keys(signals)), ", "))
+	case s.Zone < 0 || s.Zone > highest:
+		return c, fmt.Errorf("zone %d is not from 0 to %d", s.Zone, highest)
+	case s.Name == Test && s.Restore:
+		return c, errors.New("a test has no restore")
+	}
+	return c, nil
+}
+
+// qualifier is for Contact ID, in which arming is the restore of an opening.
+func (s Signal) qualifier() contactid.Qualifier {
+	return pick(s.Restore != (s.Name == string(alarm.Armed)), contactid.Restore, contactid.New)
+}
+
 // Event words a signal. Fast Format has channels in place of zones.
 func (p Panel) Event(s Signal) (spt.Event, error) {
 	e := spt.Event{Format: p.Format}
-	c, ok := signals[s.Name]
-	highest := 999
-	if p.Format == alarm.VdS2465 {
-		highest = 255
-	}
-	switch err := p.Validate(); {
-	case err != nil:
+	c, err := s.codes(p.Format)
+	if err = cmp.Or(p.Validate(), err); err != nil {
 		return e, err
-	case !ok:
-		return e, fmt.Errorf("unknown signal %q: use one of %s", s.Name, strings.Join(slices.Sorted(maps.Keys(signals)), ", "))
-	case s.Zone < 0 || s.Zone > highest:
-		return e, fmt.Errorf("zone %d is not from 0 to %d", s.Zone, highest)
-	case s.Name == Test && s.Restore:
-		return e, errors.New("a test has no restore")
 	}
 
 	zone, armed := strconv.Itoa(s.Zone), s.Name == string(alarm.Armed)
@@ -111,9 +119,7 @@ func (p Panel) Event(s Signal) (spt.Event, error) {
 		item := sia.Item{Code: pick(s.Restore, c.restore, c.onset), Address: zone, Text: s.Text}
 		e.Payload = sia.Message{Account: p.Account, Items: []sia.Item{item}}.Append(nil)
 	case alarm.ContactID:
-		// Arming is the restore of an opening.
-		qualifier := pick(s.Restore != armed, contactid.Restore, contactid.New)
-		e.Payload = contactid.Report{Account: p.Account, Qualifier: qualifier, Code: c.contactID, Group: "01", Zone: zone}.AppendDigits(nil)
+		e.Payload = contactid.Report{Account: p.Account, Qualifier: s.qualifier(), Code: c.contactID, Group: "01", Zone: zone}.AppendDigits(nil)
 	case alarm.FastFormat:
 		report := fastformat.Change(p.Account, cmp.Or(c.channel, 1), fastformat.Normal)
 		switch {

@@ -34,6 +34,9 @@ func NewKey(secret []byte) (Key, error) {
 	return Key{block, secret}, nil
 }
 
+// Bits returns 128, 192 or 256.
+func (k Key) Bits() int { return 8 * len(k.secret) }
+
 var zeroIV [aes.BlockSize]byte
 
 // Seal returns f with c as its encrypted content. The pad is made from noise.
