@@ -78,6 +78,22 @@ Depot,7,custom,ts50136-9,,UTC,,primary=10m0s mean=20s p95=30s max=1m0s,,,,
 	}
 }
 
+func TestTimeZonesImportInAnyLetterCase(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t)
+	zones := []string{"UTC", "Europe/Berlin", "America/New_York", "Europe/Isle_of_Man", "America/Port-au-Prince", "Etc/GMT+1"}
+	file := func(spell func(string) string) string {
+		rows := "site,account,category,time_zone\n"
+		for i, zone := range zones {
+			rows += fmt.Sprintf("Site %d,%d,SP2,%s\n", i, i, spell(zone))
+		}
+		return rows
+	}
+	importFile(t, s.Admin, "", file(strings.ToLower))
+	equal(t, "unchanged as IANA writes them", importFile(t, s.Admin, "", file(strings.Clone)).Unchanged, len(zones))
+	equal(t, "unchanged in capitals", importFile(t, s.Admin, "", file(strings.ToUpper)).Unchanged, len(zones))
+}
+
 func TestOneBadRowImportsNothing(t *testing.T) {
 	t.Parallel()
 	s := apitest.New(t)

@@ -157,7 +157,7 @@ var (
 
 // readFleetRow checks all that does not depend on other rows. Zones has the time
 // zones checked so far, since loading one is slow.
-func readFleetRow(row sheet.Row, zones map[string]error) *fleetRow {
+func readFleetRow(row sheet.Row, zones map[string]spelledZone) *fleetRow {
 	cells := row.Cells
 	r := &fleetRow{cells: cells, ImportedRow: view.ImportedRow{
 		Row: row.Number, Site: cleanText(cells[colSite], 4*maxLabel), Account: cleanText(cells[colAccount], maxLabel),
@@ -188,9 +188,10 @@ func readFleetRow(row sheet.Row, zones map[string]error) *fleetRow {
 	}
 	if zone := cells[colTimeZone]; zone != "" {
 		if _, checked := zones[zone]; !checked {
-			zones[zone] = checkTimeZone(zone)
+			zones[zone] = spellZone(zone)
 		}
-		r.check(colTimeZone, zones[zone])
+		cells[colTimeZone] = zones[zone].name
+		r.check(colTimeZone, zones[zone].err)
 	}
 	r.readProtocol()
 	r.readCategory()
@@ -203,6 +204,33 @@ func readFleetRow(row sheet.Row, zones map[string]error) *fleetRow {
 	}
 	r.encrypted, r.allowOtherAccount, r.testIsPoll = r.flag(colEncrypted), r.flag(colAllowOtherAccount), r.flag(colTestIsPoll)
 	return r
+}
+
+type spelledZone struct {
+	name string
+	err  error
+}
+
+var zoneWord = regexp.MustCompile(`[a-z]+`)
+
+// spellZone takes a time zone in any letter case. Go cannot list the zones, so it
+// tries the ways in which their names use capitals.
+func spellZone(cell string) spelledZone {
+	titled := zoneWord.ReplaceAllStringFunc(strings.ToLower(cell), func(word string) string {
+		switch word {
+		case "of", "es", "au":
+			return word
+		case "us", "utc", "gmt":
+			return strings.ToUpper(word)
+		}
+		return strings.ToUpper(word[:1]) + word[1:]
+	})
+	for _, name := range []string{cell, titled, strings.ToUpper(cell)} {
+		if checkTimeZone(name) == nil {
+			return spelledZone{name: name}
+		}
+	}
+	return spelledZone{cell, checkTimeZone(cell)}
 }
 
 // plainWord is a cell in lower case without spaces and dashes.

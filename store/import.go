@@ -26,7 +26,7 @@ var errChangedMeanwhile = conflict("a transmitter of the file was added or chang
 // Import creates and updates sites and transmitters from rows with the cells of
 // ImportColumns. If any row fails it changes nothing, and the result says why.
 func (s *Store) Import(ctx context.Context, by Caller, table []sheet.Row, dryRun bool) (result view.Import, err error) {
-	zones := map[string]error{}
+	zones := map[string]spelledZone{}
 	rows := convert(table, func(row sheet.Row) *fleetRow { return readFleetRow(row, zones) })
 	err = s.transact(ctx, func(t *tx) error {
 		plan, err := t.planImport(ctx, by, rows)

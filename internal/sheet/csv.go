@@ -25,6 +25,8 @@ func readCSV(ctx context.Context, file []byte, o Options) (Table, error) {
 	}
 	// A program that adds its own CR to CR LF doubles it.
 	text = []byte(strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(text)))
+	// A table copied from a chat or a README ends with its code fence.
+	text = bytes.TrimSuffix(bytes.TrimRight(text, "\n"), []byte("\n```"))
 	line := 0
 	for l := range bytes.Lines(text) {
 		if line++; len(l) > maxLine {

@@ -46,8 +46,11 @@ func toUTF8(file []byte, named string) (text []byte, note string, err error) {
 		from = charmap.Windows1252
 		note = "The file is not Unicode and was read as Windows-1252. If accented letters look wrong, save it as UTF-8 or name its encoding."
 	}
-	if text, err = from.NewDecoder().Bytes(file); err != nil || bytes.IndexByte(bytes.TrimRight(text, "\x00"), 0) >= 0 {
+	if text, err = from.NewDecoder().Bytes(file); err != nil {
 		return nil, "", errNoTable
+	}
+	if before, _, found := bytes.Cut(bytes.TrimRight(text, "\x00"), []byte{0}); found {
+		return nil, "", fmt.Errorf("%w: line %d holds a NUL character", errNoTable, 1+bytes.Count(before, lineFeed))
 	}
 	return bytes.TrimRight(bytes.TrimPrefix(text, []byte(utf8Mark)), "\x00\x1A"), note, nil
 }

@@ -64,6 +64,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	for name, c := range map[string]struct{ file, want string }{
 		"clean":                {clean, same},
 		"mark and CR LF":       {"\uFEFF" + strings.ReplaceAll(clean, "\n", "\r\n") + "\x1a", same},
+		"code fence":           {"```csv\n\n" + strings.Replace(clean, "\nDepot", "\n\nDepot", 1) + "```\n", lower},
 		"CR alone":             {strings.ReplaceAll(clean, "\n", "\r"), same},
 		"semicolons":           {"Site;ACCOUNT No.;\nCafé, Nord;0042;\nDepot;7A", same},
 		"UTF-16 with tabs":     {encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "site\taccount\nCafé, Nord\t0042\nDepot\t7A"), same},
@@ -89,6 +90,7 @@ func TestWhatCannotBeReadSaysWhy(t *testing.T) {
 	for file, want := range map[string]string{
 		" \n,,\n":                              "is empty",
 		"Fleet\nsite,number\nDepot,1":          "row 2 has no column for: account",
+		"site,account\nDepot\x00,1":            "line 2 holds a NUL",
 		"Depot,1":                              "needs the columns site, account",
 		"site,account,Site":                    "two columns for site",
 		"site,account,Key":                     "say which",
