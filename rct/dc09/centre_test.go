@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net"
 	"strings"
 	"testing"
@@ -17,8 +16,6 @@ import (
 	"github.com/tocsin-arc/tocsin/internal/client"
 	"github.com/tocsin-arc/tocsin/internal/view"
 	wire "github.com/tocsin-arc/tocsin/internal/wire/dc09"
-	"github.com/tocsin-arc/tocsin/rct"
-	"github.com/tocsin-arc/tocsin/rct/dc09"
 	sim "github.com/tocsin-arc/tocsin/spt/dc09"
 )
 
@@ -30,15 +27,7 @@ type centre struct {
 
 func newCentre(t *testing.T) centre {
 	var c centre
-	c.Centre = &centretest.Centre{Server: apitest.New(t, func(config *api.Config) {
-		node := centretest.StartNode(t, config.Store, "main", rct.Config{Address: "127.0.0.1:0"})
-		server, err := dc09.Listen(dc09.Config{Address: "127.0.0.1:0", Logger: slog.New(slog.DiscardHandler)}, node.Receiver)
-		centretest.Must(t, err)
-		stopped := make(chan error)
-		go func() { stopped <- server.Run(t.Context()) }()
-		t.Cleanup(func() { centretest.Must(t, <-stopped) })
-		config.Receiver, config.DC09, c.address = node.Receiver, server, server.Addr().String()
-	})}
+	c.Centre = &centretest.Centre{Server: apitest.New(t, func(config *api.Config) { c.address = centretest.WithDC09(t, config) })}
 	return c
 }
 
