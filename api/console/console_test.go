@@ -1,14 +1,19 @@
 package console_test
 
 import (
+	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/api"
 	"github.com/tocsin-arc/tocsin/api/console"
 	"github.com/tocsin-arc/tocsin/internal/apitest"
+	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
 func withPages(c *api.Config) { c.Pages = console.New }
@@ -53,4 +58,93 @@ func TestLoginLeadsBackOnlyToThisServer(t *testing.T) {
 	if status, _, body := fetch(t, s, s.Token, "/authorities"); status != http.StatusOK {
 		t.Errorf("the administrator gets %d: %s", status, body)
 	}
+}
+
+// markup would be an element, or end an attribute, if it were not escaped.
+const markup = `"><img id=injected src=x onerror=alert(1)>`
+
+// A tour has something to show on every page, with markup wherever there is text.
+type tour struct {
+	*apitest.Server
+	site view.Site
+	// pages has the roles that may open each page, by their initials.
+	pages map[string]string
+}
+
+func newTour(t *testing.T) tour {
+	t.Helper()
+	s := apitest.New(t, withPages)
+	panel := s.Panel(t, markup, "0042")
+	site := apitest.Call[view.Site](t, s.Admin, http.MethodPatch, "/sites/"+panel.SiteID.String(), view.SiteChange{
+		Address: new(markup), Instructions: new(markup), TimeZone: new("Asia/Tokyo"),
+		Zones: []view.Zone{{Zone: "3", Name: markup}}, Keyholders: []view.Keyholder{{Name: markup, Phone: markup, Notes: markup}},
+	})
+	dual := apitest.Post[view.Transmitter](t, s.Admin, "/transmitters", view.NewTransmitter{SiteID: site.ID, Account: "0043", Category: "DP3"})
+	s.Hear(t, panel.Paths[0])
+	s.Signal(t, panel, alarm.Event{
+		Code: "110", Condition: alarm.Fire, Zone: "3", Point: "3", Description: "Fire", Text: markup, Occurred: time.Now(),
+		Details: []alarm.Detail{{Name: markup, Value: markup}, {Name: alarm.DetailLink, Value: "javascript:alert(1)"}},
+	})
+	s.Fail(t, panel.Paths[0])
+	fire := apitest.Get[view.Page[view.Alarm]](t, s.Admin, "/alarms").Items[0].ID.String()
+	apitest.Post[view.Alarm](t, s.Admin, "/alarms/"+fire+"/notes", view.Note{Text: markup})
+	const all = "aoiv"
+	return tour{s, site, map[string]string{
+		"/": all, "/?alarm=" + fire: all, "/?state=closed": all, "/sites": all, "/sites?q=" + url.QueryEscape(markup): all,
+		"/sites/" + site.ID.String(): all, "/fleet": all, "/events": all, "/availability": all, "/account": all, "/authorities": all,
+		"/transmitters/" + panel.ID.String(): all, "/transmitters/" + dual.ID.String() + "?period=year": all,
+		"/reports": "aov", "/receiver": "aov", "/users": "a", "/audit": "a",
+	}}
+}
+
+func TestEveryPageWithEveryRoleAndNone(t *testing.T) {
+	t.Parallel()
+	s := newTour(t)
+	for _, role := range []view.Role{view.Administrator, view.Operator, view.Installer, view.Viewer} {
+		token := s.token(t, role, s.site.ID)
+		_, _, home := fetch(t, s.Server, token, "/")
+		for path, roles := range s.pages {
+			allowed, want := strings.Contains(roles, string(role[:1])), http.StatusForbidden
+			if allowed {
+				want = http.StatusOK
+			}
+			status, _, body := fetch(t, s.Server, token, path)
+			if status != want {
+				t.Errorf("%s gets %d for %s, want %d: %.300s", role, status, path, want, body)
+			}
+			if strings.Contains(body, "<img id=injected") || strings.Contains(body, `href="javascript:`) {
+				t.Errorf("%s lets markup through", path)
+			}
+			if !allowed && strings.Contains(home, `href="`+path+`"`) {
+				t.Errorf("the menu of %s has %s", role, path)
+			}
+		}
+	}
+	stranger := s.token(t, view.Installer)
+	for path := range s.pages {
+		if status, header, _ := fetch(t, s.Server, "", path); status != http.StatusSeeOther || !strings.HasPrefix(header.Get("Location"), "/login?") {
+			t.Errorf("without a login, %s gives %d", path, status)
+		}
+		if _, _, body := fetch(t, s.Server, stranger, path); strings.Contains(body, "injected") && !strings.Contains(path, "injected") {
+			t.Errorf("%s shows an installer another's site", path)
+		}
+	}
+	for path, want := range map[string]int{
+		"/nowhere": 404, "/sites/999": 404, "/sites/x": 404, "/?alarm=1/../../users": 404, "/static/none.js": 404, "/events?since=soon": 422,
+	} {
+		if status, _, _ := fetch(t, s.Server, s.Token, path); status != want {
+			t.Errorf("%s gives %d, want %d", path, status, want)
+		}
+	}
+}
+
+// token returns a token of a new user. Only an installer is given the sites.
+func (s tour) token(t *testing.T, role view.Role, sites ...view.ID) string {
+	t.Helper()
+	name := fmt.Sprint(role, len(sites))
+	if role != view.Installer {
+		sites = nil
+	}
+	user, _ := s.User(t, name, role, sites...)
+	return apitest.Post[view.Token](t, s.Admin, "/tokens", view.NewToken{Name: "Tour", UserID: user.ID}).Token
 }

@@ -21,6 +21,8 @@ var functions = template.FuncMap{
 	"rfc3339":    func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
 	"future":     func(t time.Time) bool { return t.After(time.Now()) },
 	"inc":        func(i int) int { return i + 1 },
+	"webLink":    func(s string) bool { return strings.HasPrefix(s, "https://") || strings.HasPrefix(s, "http://") },
+	"healthBar":  healthBarOf,
 	"conditions": conditions,
 	"outcomes":   view.Outcomes,
 	"roles":      func() []view.Role { return everyone },

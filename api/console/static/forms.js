@@ -85,13 +85,16 @@ async function send(source) {
   source.ariaBusy = "true";
   try {
     const file = source.querySelector("input[type=file]")?.files[0];
-    const answer = await call(api, file ?? (form ? bodyOf(form) : body && JSON.parse(body)));
+    const sent = file ?? (form ? bodyOf(form) : body && JSON.parse(body));
+    const answer = await call(api, sent);
     if (then) return location.assign(then.replace("{id}", answer.id));
     form?.reset();
     source.closest("dialog")?.close();
     if (dialog) show(document.getElementById(dialog), answer);
     if (done) toast(done, "good");
     source.dispatchEvent(new CustomEvent("answer", { bubbles: true, detail: answer }));
+    // This one is heard even if the source has left the page meanwhile.
+    document.dispatchEvent(new CustomEvent("sent", { detail: { route: api, body: sent, answer } }));
   } catch (error) {
     complain(source, error.message);
   } finally {
