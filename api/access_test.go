@@ -53,8 +53,8 @@ var policy = []struct{ pattern, roles string }{
 	{` /(session|tokens)`, "voia"},
 	{` /(users|audit|output)`, "a"},
 	{`^GET /(reports|nodes|receiver)`, "voa"},
-	{`^GET /(sites|events|alarms|fleet|categories|performance)`, "voia"},
-	{`^GET /transmitters(/{id}(/commands|/performance.*)?)?$`, "voia"},
+	{`^GET /(sites|events|alarms|fleet|categories|commissionings|performance)`, "voia"},
+	{`^GET /transmitters(/{id}(/commands|/commissionings?|/performance.*)?)?$`, "voia"},
 	{`^(POST /alarms/|DELETE /sites/{id}/points/)`, "oa"},
 	{`^(PATCH /sites/{id}|.* /sites/{id}/test-mode|POST /transmitters/{id}/commands)$`, "oia"},
 	{`^(POST|PUT|PATCH|DELETE) /(sites|transmitters)`, "ia"},
@@ -121,6 +121,7 @@ func TestNoRouteShowsAnInstallerAnotherSite(t *testing.T) {
 	marked.Text = mark
 	s.Hear(t, other.Paths[0])
 	s.Signal(t, other, marked)
+	do(t, s.Admin, "POST "+wizardOf(other), object{})
 	own := s.Panel(t, "Own", "1234")
 	s.Signal(t, own, intrusion)
 	token := tokenFor(t, s, view.Installer, own.SiteID)

@@ -14,6 +14,10 @@ import (
 )
 
 func (s *Server) commissioningRoutes() {
+	route(s, everyone, "GET /commissionings", "list-open-commissionings", "List the wizards that are under way, newest first",
+		func(ctx context.Context, in *view.Paging) (*reply[view.Page[view.OpenCommissioning]], error) {
+			return answer(s.store.OpenCommissionings(ctx, callerOf(ctx).Sites, *in))
+		})
 	route(s, installers, "POST /transmitters/{id}/commissioning", "start-commissioning", "Start or resume the wizard, with the site in test mode",
 		func(ctx context.Context, in *byIDWith[view.NewCommissioning]) (*reply[view.Commissioning], error) {
 			if err := s.store.StartCommissioning(ctx, in.ID, in.Body, callerOf(ctx).Name); err != nil {

@@ -48,6 +48,7 @@ func TestWizardTakesAPanelToItsCertificate(t *testing.T) {
 	resumed := apitest.Post[view.Commissioning](t, installer, path, object{})
 	equal(t, "resumed", resumed.ID, first.ID)
 	equal(t, "walk", each(resumed.Walk, func(w view.WalkItem) string { return fmt.Sprint(w.ZoneName, " ", w.Seen()) }), []string{"Kitchen true", "Door false"})
+	equal(t, "under way", list[view.OpenCommissioning](t, installer, "/commissionings")[0].Step, view.StepWalk)
 	refused(t, installer, next, object{"from": "walk"}, 409, "not complete")
 	do(t, installer, next, object{"from": "walk", "skip": true})
 

@@ -11,8 +11,6 @@ import (
 	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
-var steps = []view.Step{view.StepConnect, view.StepWalk, view.StepFailure, view.StepReview, view.StepDone}
-
 // Assess returns how a commissioning stands: what its earlier steps found, and
 // what the survey shows of the present one.
 func Assess(s record.Survey) view.Commissioning {
@@ -74,6 +72,7 @@ func Advance(s record.Survey, request view.NextStep, by string) (view.Commission
 			c.Checks[i].Result = view.Incomplete
 		}
 	}
+	steps := view.Steps()
 	c.Step, c.Ready, c.Prompt = steps[slices.Index(steps, c.Step)+1], false, ""
 	if c.Step == view.StepDone {
 		c.Finished, c.FinishedBy, c.TestUntil = s.Now.UTC(), by, never

@@ -219,3 +219,23 @@ func (s *Store) Commissionings(ctx context.Context, id int64, paging view.Paging
 	}
 	return view.PageOf(list, paging.Limit, func(c view.Commissioning) view.ID { return c.ID }), err
 }
+
+// OpenCommissionings lists the wizards under way at the sites in scope, or at all
+// if that is nil, newest first.
+func (s *Store) OpenCommissionings(ctx context.Context, scope []int64, paging view.Paging) (page view.Page[view.OpenCommissioning], err error) {
+	before, limit, err := window(paging)
+	if err != nil {
+		return page, err
+	}
+	rows, err := s.planned().OpenCommissionings(ctx, db.OpenCommissioningsParams{Scope: scope, Before: before, MaxRows: limit})
+	list := make([]view.OpenCommissioning, len(rows))
+	for i, r := range rows {
+		var saved view.Commissioning
+		err = cmp.Or(err, json.Unmarshal(r.Body, &saved))
+		list[i] = view.OpenCommissioning{
+			ID: view.ID(r.ID), TransmitterID: view.ID(r.TransmitterID), Account: r.Account, SiteName: r.SiteName,
+			Step: saved.Step, Started: saved.Started, StartedBy: saved.StartedBy,
+		}
+	}
+	return view.PageOf(list, paging.Limit, func(c view.OpenCommissioning) view.ID { return c.ID }), err
+}

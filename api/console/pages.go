@@ -24,6 +24,9 @@ func (c *console) pages() {
 	add(c, page{path: "/reports/{id}", template: "report", roles: staff, under: "/reports"}, loadReport)
 	add(c, page{path: "/receiver", template: "receiver", roles: staff, group: monitor, label: "Receiver", icon: "server"}, loadReceiver)
 
+	add(c, page{path: "/commission", template: "commission", roles: installers, group: install, label: "Commission", icon: "plus"}, loadCommission)
+	add(c, page{path: "/transmitters/{id}/commission", template: "wizard", roles: installers, under: "/commission"}, loadWizard)
+	add(c, page{path: "/transmitters/{id}/certificate", template: "certificate", roles: everyone, under: "/commission"}, loadCertificate)
 	add(c, page{path: "/import", template: "import", roles: everyone, group: install, label: "Import and export", icon: "upload"}, nothing)
 	add(c, page{path: "/refusals", template: "refusals", roles: everyone, group: install, label: "Refused frames", icon: "cross"}, loadRefusals)
 	add(c, page{path: "/authorities", template: "authorities", roles: everyone, group: install, label: "Certificates", icon: "certificate"}, loadAuthorities)

@@ -9,7 +9,7 @@ import (
 // A Step is a stage of commissioning.
 type Step string
 
-// The steps, in order.
+// The steps.
 const (
 	StepConnect Step = "connect"
 	StepWalk    Step = "walk"
@@ -17,6 +17,9 @@ const (
 	StepReview  Step = "review"
 	StepDone    Step = "done"
 )
+
+// Steps returns the steps in order.
+func Steps() []Step { return []Step{StepConnect, StepWalk, StepFailure, StepReview, StepDone} }
 
 // Title is the step's name for an installer.
 func (s Step) Title() string {
@@ -47,6 +50,17 @@ type Commissioning struct {
 	Checks      []Check        `json:"checks,omitempty" doc:"Those of the steps so far."`
 	Unrestored  []string       `json:"unrestored,omitempty" doc:"What becomes a real alarm when test mode ends."`
 	Verdict     Result         `json:"verdict,omitempty" enum:"passed,incomplete,failed" doc:"The worst of the checks, from the review on."`
+}
+
+// An OpenCommissioning is a wizard that can be resumed.
+type OpenCommissioning struct {
+	ID            ID        `json:"id"`
+	TransmitterID ID        `json:"transmitter_id"`
+	Account       string    `json:"account"`
+	SiteName      string    `json:"site_name"`
+	Step          Step      `json:"step"`
+	Started       time.Time `json:"started"`
+	StartedBy     string    `json:"started_by"`
 }
 
 // PathProgress is how far a path has come into service.

@@ -18,3 +18,11 @@ ORDER BY id DESC LIMIT @max_rows;
 
 -- name: LatestOutageStart :many
 SELECT began FROM outages WHERE transmitter_id = $1 AND path = $2 ORDER BY id DESC LIMIT 1;
+
+-- name: OpenCommissionings :many
+SELECT c.id, c.transmitter_id, t.account, s.name AS site_name, c.body
+FROM commissionings c JOIN transmitters t ON t.id = c.transmitter_id JOIN sites s ON s.id = t.site_id
+WHERE NOT c.finished AND t.decommissioned_at IS NULL
+    AND (sqlc.narg(scope)::bigint[] IS NULL OR t.site_id = ANY (sqlc.narg(scope)::bigint[]))
+    AND (sqlc.arg(before)::bigint = 0 OR c.id < sqlc.arg(before))
+ORDER BY c.id DESC LIMIT @max_rows;

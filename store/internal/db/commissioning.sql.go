@@ -120,6 +120,55 @@ func (q *Queries) LatestOutageStart(ctx context.Context, arg LatestOutageStartPa
 	return items, nil
 }
 
+const openCommissionings = `-- name: OpenCommissionings :many
+SELECT c.id, c.transmitter_id, t.account, s.name AS site_name, c.body
+FROM commissionings c JOIN transmitters t ON t.id = c.transmitter_id JOIN sites s ON s.id = t.site_id
+WHERE NOT c.finished AND t.decommissioned_at IS NULL
+    AND ($1::bigint[] IS NULL OR t.site_id = ANY ($1::bigint[]))
+    AND ($2::bigint = 0 OR c.id < $2)
+ORDER BY c.id DESC LIMIT $3
+`
+
+type OpenCommissioningsParams struct {
+	Scope   []int64
+	Before  int64
+	MaxRows int32
+}
+
+type OpenCommissioningsRow struct {
+	ID            int64
+	TransmitterID int64
+	Account       string
+	SiteName      string
+	Body          []byte
+}
+
+func (q *Queries) OpenCommissionings(ctx context.Context, arg OpenCommissioningsParams) ([]OpenCommissioningsRow, error) {
+	rows, err := q.db.Query(ctx, openCommissionings, arg.Scope, arg.Before, arg.MaxRows)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []OpenCommissioningsRow
+	for rows.Next() {
+		var i OpenCommissioningsRow
+		if err := rows.Scan(
+			&i.ID,
+			&i.TransmitterID,
+			&i.Account,
+			&i.SiteName,
+			&i.Body,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const setCommissioning = `-- name: SetCommissioning :exec
 UPDATE commissionings SET revision = revision + 1, finished = $2, body = $3, step_began = $4, step_event = $5, test_until = $6, test_before = $7
 WHERE id = $1
