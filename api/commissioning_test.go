@@ -2,13 +2,16 @@ package api_test
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/api"
 	"github.com/tocsin-arc/tocsin/internal/apitest"
 	"github.com/tocsin-arc/tocsin/internal/centretest"
+	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/view"
 	"github.com/tocsin-arc/tocsin/spt"
 )
@@ -162,3 +165,21 @@ func TestSecretComesAsAQRCodeOnRequest(t *testing.T) {
 		t.Errorf("not a QR code:\n%s", strings.Join(rows, "\n"))
 	}
 }
+
+func TestWizardTellsOfAPanelsRefusedFrames(t *testing.T) {
+	t.Parallel()
+	refusals := panelInput{
+		{Reason: record.ClockWrong, Account: "5678"},
+		{Reason: record.NotEncrypted, Account: "12AB", Resolved: true},
+		{Reason: record.KeyMismatch, Account: "12AB"},
+	}
+	s := apitest.New(t, func(c *api.Config) { c.DC09 = refusals })
+	started := apitest.Post[view.Commissioning](t, s.Admin, wizardOf(s.Panel(t, "Depot", "12ab")), object{})
+	equal(t, "cause", started.Paths[0].Cause, "wrong_key")
+	equal(t, "prompt names the port", strings.Contains(started.Prompt, "port 5000 of the receiver"), true)
+}
+
+type panelInput []record.Refusal
+
+func (panelInput) Addr() netip.AddrPort         { return netip.MustParseAddrPort("0.0.0.0:5000") }
+func (p panelInput) Refusals() []record.Refusal { return p }

@@ -18,6 +18,13 @@ func sameZone(a, b string) bool {
 	return (a == "") == (b == "") && strings.EqualFold(plain(a), plain(b))
 }
 
+// detected reports whether an item shows that its zone can raise an alarm, which a
+// restore, a bypass or a fault does not.
+func detected(w view.WalkItem) bool {
+	alarms := []alarm.Condition{alarm.Fire, alarm.Panic, alarm.Medical, alarm.Intrusion, alarm.Tamper, alarm.Technical}
+	return !w.Arrived.IsZero() && slices.Contains(alarms, w.Condition)
+}
+
 // walk ticks off the signals that have come, and lists after them the named zones that have sent none.
 func walk(s record.Survey) (items []view.WalkItem, checks []view.Check, prompt string) {
 	signals := slices.DeleteFunc(slices.Clone(s.Events), func(e view.Event) bool { return e.Kind != alarm.Signal || e.RepeatOf != 0 })
@@ -41,8 +48,7 @@ func walk(s record.Survey) (items []view.WalkItem, checks []view.Check, prompt s
 	if zones := s.Site.Zones; len(zones) > 0 {
 		tested := 0
 		for _, z := range zones {
-			// A restore alone does not show that the detector can raise an alarm.
-			i := slices.IndexFunc(items, func(w view.WalkItem) bool { return sameZone(w.Zone, z.Zone) && !w.Arrived.IsZero() })
+			i := slices.IndexFunc(items, func(w view.WalkItem) bool { return sameZone(w.Zone, z.Zone) && detected(w) })
 			if i >= 0 {
 				tested++
 			} else {

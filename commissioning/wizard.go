@@ -121,5 +121,5 @@ func review(unrestored []string) ([]view.Check, string) {
 		return []view.Check{check}, "Finish, to put the site back in service and get the certificate."
 	}
 	check.Detail = "Still active: " + strings.Join(unrestored, ", ")
-	return []view.Check{check}, "Restore what is still active. Otherwise it becomes a real alarm when test mode ends."
+	return []view.Check{check}, check.Detail + ". Restore it, or it becomes a real alarm when test mode ends."
 }

@@ -89,9 +89,10 @@ func TestWalkTestPairsRestoresAndTimesSignals(t *testing.T) {
 		{Kind: alarm.Signal, Condition: alarm.Fire, Zone: "001", Received: at(99), Occurred: at(1), RepeatOf: 1},
 		{Kind: alarm.Supervision, Condition: alarm.PathFault, Received: at(4)},
 		{Kind: alarm.Signal, Condition: alarm.Intrusion, Zone: "2", Restore: true, Received: at(5)},
+		{Kind: alarm.Signal, Condition: alarm.Trouble, Zone: "2", Received: at(6)},
 	}
 	c := wantChecks(t, s, "passed 0", "waiting 0", "passed 0.5", "passed 1")
-	if len(c.Walk) != 3 || c.Walk[0].Restored != at(3) || c.Walk[2].Seen() || c.Ready {
+	if len(c.Walk) != 4 || !c.Walk[0].Restored.Equal(at(3)) || c.Walk[3].Seen() || c.Ready {
 		t.Errorf("got %+v", c.Walk)
 	}
 	s.Events = append(s.Events, view.Event{Kind: alarm.Signal, Condition: alarm.Intrusion, Zone: "2", Received: at(40), Sent: at(8)})

@@ -3,7 +3,6 @@ package console_test
 import (
 	"fmt"
 	"net/http"
-	"os"
 	"strings"
 	"testing"
 	"time"
@@ -30,7 +29,6 @@ func fitsThePhone(t *testing.T, tab *browsertest.Tab, step string) {
 	if browsertest.Eval[bool](tab, `[...document.querySelectorAll("main, .card")].some((e) => e.scrollWidth > e.clientWidth)`) {
 		t.Errorf("%s scrolls sideways", step)
 	}
-	_ = os.Getpid(); tab.Screenshot("/tmp/pipeline-keep/" + step + ".png") //SHOT
 }
 
 func TestWizardCommissionsADualPathTransmitterOnAPhone(t *testing.T) {
@@ -111,7 +109,6 @@ func TestWizardCommissionsADualPathTransmitterOnAPhone(t *testing.T) {
 	// A time may be over its limit on a busy machine, but nothing was left out.
 	tab.Gone("#checks :is(.waiting, .incomplete)")
 	fitsThePhone(t, tab, "certificate")
-	tab.Resize(800, 1200); tab.Screenshot("/tmp/pipeline-keep/wide.png") //SHOT
 	if site := apitest.Get[view.Site](t, c.Admin, "/sites/1"); !site.TestUntil.IsZero() {
 		t.Errorf("the site is in test mode until %v", site.TestUntil)
 	}

@@ -59,9 +59,6 @@ func (w *Wizard) show(c view.Commissioning) {
 	if c.Step == view.StepWalk {
 		c.Prompt += " Press Enter when you have finished."
 	}
-	if c.Step == view.StepReview && !c.Ready {
-		c.Prompt += " Still active: " + strings.Join(c.Unrestored, ", ")
-	}
 	if !c.Ready || c.Step != view.StepReview {
 		w.update("prompt", "%s", c.Prompt)
 	}

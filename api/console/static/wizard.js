@@ -62,12 +62,14 @@ async function issue(button) {
   if (question && !confirm(question)) return;
   const { transmitter } = button.closest("[data-transmitter]").dataset;
   const { handle, key, qr } = await call(`POST /transmitters/${transmitter}/secrets`, { path, qr: true });
-  document.getElementById(`secret-${path}`).replaceChildren(
+  const box = document.getElementById(`secret-${path}`);
+  box.replaceChildren(
     qrCode(qr),
     element("h3", "", "Handle"), element("code", "secret handle", handle),
     element("h3", "", "Key"), element("code", "secret key-text", key),
     element("small", "", "Shown only now. Case, spaces and dashes do not matter."),
   );
+  box.scrollIntoView({ block: "nearest" });
   refresh();
 }
 
