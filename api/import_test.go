@@ -187,7 +187,8 @@ func BenchmarkImport(b *testing.B) {
 				}
 			}
 			file := []byte(strings.Join(header, ","))
-			for row := range rows {
+			for row, err := range rows {
+				must(b, err)
 				file = append(append(file, '\n'), strings.Join(row, ",")...)
 			}
 			if kind == "xlsx" {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/centretest"
+	"github.com/tocsin-arc/tocsin/internal/wire/dc09"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 	"github.com/tocsin-arc/tocsin/spt"
 )
@@ -169,13 +170,14 @@ func TestLiveViewKeys(t *testing.T) {
 func FuzzDecoder(f *testing.F) {
 	f.Add(uint8(ts50136.MsgEvent), []byte("\x00\x00\x10\x01#1234|NBA1|A\x1b[J\x82\x00\x01\x07"))
 	f.Add(uint8(ts50136.MsgKey.Response()), bytes.Repeat([]byte{1}, 18))
+	f.Add(uint8(0), []byte("\"SIA-DCS\"0001L0#1[#1|NBA1^\x1b[J^][\x07\x1b]\x08"))
 	codec := ts50136.NewCodec(nil)
 	plain, _ := ts50136.NewKey(ts50136.NoCipher, nil)
 	f.Fuzz(func(t *testing.T, id uint8, data []byte) {
 		frame := ts50136.Frame{Header: ts50136.Header{ID: ts50136.MessageID(id)}, Data: data}
 		datagram, _ := codec.Seal(nil, plain, ts50136.SHA256, new(ts50136.DeviceID), &frame)
 		var out strings.Builder
-		_ = NewDecoder(&out, true).Read(strings.NewReader(fmt.Sprintf("%x\n%s", datagram, data)))
+		_ = NewDecoder(&out, true).Read(strings.NewReader(fmt.Sprintf("%x\n%x\n%s", datagram, dc09.AppendFrame(nil, data, dc09.HexCRC), data)))
 		if strings.ContainsFunc(out.String(), func(r rune) bool { return r != '\n' && unicode.IsControl(r) }) {
 			t.Errorf("printed %q", out.String())
 		}

@@ -104,7 +104,7 @@ func checkArchive(file []byte) error {
 func (c *collector) readSheet(ctx context.Context, book *excelize.File, name string) error {
 	rows, err := book.Rows(name)
 	if err != nil {
-		return nil //nolint:nilerr // a chart has no rows
+		return nil // a chart has no rows
 	}
 	defer rows.Close()
 	for number := 1; (c.places != nil || c.searching()) && ctx.Err() == nil && rows.Next(); number++ {

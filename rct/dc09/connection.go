@@ -105,7 +105,7 @@ func (c *connection) read() {
 		case full && cap(buffer) == smallBuffer:
 			buffer = append(make([]byte, 0, 2*wire.MaxFrame), rest...)
 		case !full && len(rest) < smallBuffer/2:
-			buffer = append(small, rest...)
+			buffer = small[:copy(small[:smallBuffer], rest)]
 		default:
 			buffer = append(buffer[:0], rest...)
 		}

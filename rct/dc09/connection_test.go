@@ -36,7 +36,7 @@ func TestAFastSenderIsMadeToWaitAndLosesNothing(t *testing.T) {
 		}
 		lines := []*line{b.connect(), b.connect(), b.connect()}
 		for _, l := range lines {
-			go l.write(frames)
+			go func() { _, _ = io.WriteString(l, frames) }() // a lost frame shows as a missing reply
 		}
 		synctest.Wait()
 		equal(t, "queued", len(b.messages), maxBacklog)

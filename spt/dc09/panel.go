@@ -185,8 +185,8 @@ func (p *Panel) attempt(ctx context.Context, frame []byte, sequence uint16) erro
 // judge reports whether a piece answers the frame in flight, and how.
 func (p *Panel) judge(piece wire.Piece, sequence uint16) (answered bool, verdict error) {
 	f, err := wire.ParseFrame(piece.Body)
-	switch {
-	case err != nil:
+	switch readable := err == nil; {
+	case !readable:
 		return false, nil
 	case f.Token == wire.Nak:
 		if theirs := wire.ParseContent(f.Content).Time; !theirs.IsZero() {
