@@ -20,6 +20,7 @@ func TestRepliesWaitForTheCommitAndKeepTheirOrder(t *testing.T) {
 		l := b.connect()
 		l.write(alarmFrame(9), "garbage", framed(`"NULL"0000L0#A[]`), framed(`"NULL"0000L0#BAD[]`), alarmFrame(8))
 		equal(t, "before the commit", l.state(), "silent")
+		synctest.Wait()
 		equal(t, "events of the first message", len(b.messages[0].Events), 2)
 		b.commit()
 		l.expect(ackFrame(9) + framed(`"ACK"0000L0#A[]`) + ackFrame(8))
