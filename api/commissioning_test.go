@@ -2,7 +2,6 @@ package api_test
 
 import (
 	"fmt"
-	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -11,9 +10,9 @@ import (
 	"github.com/tocsin-arc/tocsin/api"
 	"github.com/tocsin-arc/tocsin/internal/apitest"
 	"github.com/tocsin-arc/tocsin/internal/centretest"
-	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/view"
 	"github.com/tocsin-arc/tocsin/spt"
+	"github.com/tocsin-arc/tocsin/spt/dc09"
 )
 
 func wizardOf(t view.Transmitter) string { return fmt.Sprintf("/transmitters/%s/commissioning", t.ID) }
@@ -168,18 +167,22 @@ func TestSecretComesAsAQRCodeOnRequest(t *testing.T) {
 
 func TestWizardTellsOfAPanelsRefusedFrames(t *testing.T) {
 	t.Parallel()
-	refusals := panelInput{
-		{Reason: record.ClockWrong, Account: "5678"},
-		{Reason: record.NotEncrypted, Account: "12AB", Resolved: true},
-		{Reason: record.KeyMismatch, Account: "12AB"},
+	var address string
+	s := apitest.New(t, func(c *api.Config) { address = centretest.WithDC09(t, c) })
+	const key = "sixteen letters!"
+	registered := apitest.Post[view.Transmitter](t, s.Admin, "/transmitters",
+		view.NewTransmitter{SiteID: s.Site(t, "Depot").ID, Account: "12ab", Category: "SP4", Protocol: alarm.DC09, KeyText: key})
+	started := apitest.Post[view.Commissioning](t, s.Admin, wizardOf(registered), object{})
+	equal(t, "the prompt has the address", strings.Contains(started.Prompt, address), true)
+	// The right key comes last, and leaves no cause.
+	for _, c := range []struct{ key, cause string }{{"", "not_encrypted"}, {strings.ToUpper(key), "wrong_key"}, {key, ""}} {
+		panel, err := dc09.New(dc09.Config{Receiver: address, Account: "12AB", Key: []byte(c.key), Timeout: 200 * time.Millisecond, Attempts: 1})
+		must(t, err)
+		centretest.Eventually(t, "the cause "+c.cause, func() bool {
+			_ = panel.Poll(t.Context())
+			now := apitest.Get[view.Commissioning](t, s.Admin, wizardOf(registered))
+			return now.Paths[0].Cause == c.cause && now.Ready == (c.cause == "")
+		})
+		must(t, panel.Close())
 	}
-	s := apitest.New(t, func(c *api.Config) { c.DC09 = refusals })
-	started := apitest.Post[view.Commissioning](t, s.Admin, wizardOf(s.Panel(t, "Depot", "12ab")), object{})
-	equal(t, "cause", started.Paths[0].Cause, "wrong_key")
-	equal(t, "prompt names the port", strings.Contains(started.Prompt, "port 5000 of the receiver"), true)
 }
-
-type panelInput []record.Refusal
-
-func (panelInput) Addr() netip.AddrPort         { return netip.MustParseAddrPort("0.0.0.0:5000") }
-func (p panelInput) Refusals() []record.Refusal { return p }

@@ -94,6 +94,7 @@ func newTour(t *testing.T) tour {
 		"/sites/" + site.ID.String(): all, "/fleet": all, "/events": all, "/availability": all, "/account": all, "/authorities": all,
 		"/transmitters/" + panel.ID.String(): all, "/transmitters/" + dual.ID.String() + "?period=year": all,
 		"/reports": "aov", "/receiver": "aov", "/users": "a", "/audit": "a",
+		"/commission": "ai", "/commission?site=" + site.ID.String(): "ai", "/transmitters/" + dual.ID.String() + "/commission": "ai",
 	}}
 }
 
