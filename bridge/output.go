@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
-	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
 // A Type is a kind of output.
@@ -101,13 +100,6 @@ type Tester interface {
 	// Test sends something that nobody could take for an alarm, and returns nil
 	// if the other system took it. It may be called during a delivery.
 	Test(ctx context.Context) error
-}
-
-// A Reporter is an Output that passes on the weekly report. The report covers
-// the whole fleet, so only an output without a filter of sites is given it.
-type Reporter interface {
-	// Report is called in place of Deliver for the event that announces a report.
-	Report(ctx context.Context, r view.Report) error
 }
 
 // A Site is one of an output's sites.

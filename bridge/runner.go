@@ -9,7 +9,6 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
-	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
 // Store is what a Runner needs from the database.
@@ -21,8 +20,6 @@ type Store interface {
 	// of the given sites or else of all.
 	SiteStatesAt(ctx context.Context, event int64, sites []int64) (map[int64]alarm.SiteState, error)
 	Place(ctx context.Context, site int64, zone string) (record.Place, error)
-	// ReportOf returns the weekly report that an event announces, or nil.
-	ReportOf(ctx context.Context, e alarm.Event) (*view.Report, error)
 
 	// WatchOutputs and WatchSites signal when those may have changed.
 	WatchOutputs() (changed <-chan struct{}, stop func())

@@ -12,7 +12,6 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
-	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
 // A worker runs one revision of one output, and is its Host.
@@ -179,21 +178,11 @@ func (w *worker) handle(ctx context.Context, e alarm.Event) (sent, done bool) {
 	if w.sites != nil && e.SiteID != 0 && w.filter.covers(e.SiteID) && w.sites.note(ctx, e, passes) != nil {
 		return false, false
 	}
-	send := func() error { return w.deliver(ctx, e) }
-	if reporter, ok := w.output.(Reporter); ok && e.Kind == alarm.System && w.filter.covers(0) {
-		report, err := persist(ctx, w, func() (*view.Report, error) { return w.session.Store.ReportOf(ctx, e) })
-		if err != nil {
-			return false, false
-		}
-		if report != nil {
-			passes, send = true, func() error { return reporter.Report(ctx, *report) }
-		}
-	}
 	if !passes {
 		return false, true
 	}
 
-	err := w.insist(ctx, send)
+	err := w.insist(ctx, func() error { return w.deliver(ctx, e) })
 	if err != nil && !errors.Is(err, ErrRefused) {
 		return false, false
 	}

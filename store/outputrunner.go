@@ -2,9 +2,7 @@ package store
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strconv"
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
@@ -82,20 +80,6 @@ func (s *Store) SiteStatesAt(ctx context.Context, event int64, sites []int64) (m
 func (s *Store) Place(ctx context.Context, site int64, zone string) (record.Place, error) {
 	r, err := s.q.PlaceOfEvent(ctx, db.PlaceOfEventParams{ID: site, Zone: zoneKey(zone)})
 	return record.Place{Site: r.Name, Address: r.Address, TimeZone: r.TimeZone, Zone: r.Zone}, orNotFound(err, "site", site)
-}
-
-// ReportOf returns the weekly report that an event announces, or nil if it
-// announces none or that is no longer kept.
-func (s *Store) ReportOf(ctx context.Context, e alarm.Event) (*view.Report, error) {
-	if e.Kind != alarm.System || e.Code != codeWeeklyReport || len(e.Details) == 0 {
-		return nil, nil
-	}
-	id, _ := strconv.ParseInt(e.Details[0].Value, 10, 64)
-	report, err := s.Report(ctx, id)
-	if errors.Is(err, ErrNotFound) {
-		return nil, nil
-	}
-	return &report, err
 }
 
 // SetOutputFault is SetFault for a fault of one output.

@@ -5,8 +5,10 @@ import (
 
 	"github.com/tocsin-arc/tocsin/bridge"
 	"github.com/tocsin-arc/tocsin/bridge/bacnet"
+	"github.com/tocsin-arc/tocsin/bridge/mail"
 	"github.com/tocsin-arc/tocsin/bridge/modbus"
 	"github.com/tocsin-arc/tocsin/bridge/surgard"
+	"github.com/tocsin-arc/tocsin/bridge/webhook"
 )
 
 // outputTypes are the outputs that the receiver offers, in the console's order.
@@ -17,6 +19,8 @@ func outputTypes() bridge.Catalog {
 		surgard.Type,
 		modbus.Server,
 		modbus.Client,
+		webhook.Type,
+		mail.Type,
 	}
 }
 
