@@ -85,16 +85,22 @@ func newTour(t *testing.T) tour {
 		Code: "110", Condition: alarm.Fire, Zone: "3", Point: "3", Description: "Fire", Text: markup, Occurred: time.Now(),
 		Details: []alarm.Detail{{Name: markup, Value: markup}, {Name: alarm.DetailLink, Value: "javascript:alert(1)"}},
 	})
+	s.Signal(t, panel, alarm.Event{Code: "602", Description: "Test", Text: "=1+1"})
 	s.Fail(t, panel.Paths[0])
 	fire := apitest.Get[view.Page[view.Alarm]](t, s.Admin, "/alarms").Items[0].ID.String()
 	apitest.Post[view.Alarm](t, s.Admin, "/alarms/"+fire+"/notes", view.Note{Text: markup})
+	report := view.Report{Alarms: map[alarm.Condition]int64{alarm.Fire: 1}, Worst: []view.Performance{{SiteName: markup}}}
+	if _, err := s.Conn(t).Exec(t.Context(), `INSERT INTO reports (period_start, period_end, body) VALUES (now(), now(), $1)`, report); err != nil {
+		t.Fatal(err)
+	}
 	const all = "aoiv"
 	return tour{s, site, map[string]string{
 		"/": all, "/?alarm=" + fire: all, "/?state=closed": all, "/sites": all, "/sites?q=" + url.QueryEscape(markup): all,
 		"/sites/" + site.ID.String(): all, "/fleet": all, "/events": all, "/availability": all, "/account": all, "/authorities": all,
 		"/transmitters/" + panel.ID.String(): all, "/transmitters/" + dual.ID.String() + "?period=year": all,
-		"/reports": "aov", "/receiver": "aov", "/users": "a", "/audit": "a",
 		"/commission": "ai", "/commission?site=" + site.ID.String(): "ai", "/transmitters/" + dual.ID.String() + "/commission": "ai",
+		"/import": all, "/refusals": all,
+		"/reports": "aov", "/reports/1": "aov", "/receiver": "aov", "/users": "a", "/audit": "a",
 	}}
 }
 
@@ -148,4 +154,37 @@ func (s tour) token(t *testing.T, role view.Role, sites ...view.ID) string {
 	}
 	user, _ := s.User(t, name, role, sites...)
 	return apitest.Post[view.Token](t, s.Admin, "/tokens", view.NewToken{Name: "Tour", UserID: user.ID}).Token
+}
+
+func TestAnIncidentIsOneRowBelowAFire(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t, withPages)
+	for i := range 20 {
+		path := s.Panel(t, fmt.Sprint("Depot ", i), fmt.Sprint(1000+i)).Paths[0]
+		s.Hear(t, path)
+		s.Fail(t, path)
+	}
+	s.Signal(t, s.Panel(t, "Bakery", "0042"), alarm.Event{Condition: alarm.Fire})
+	incident := apitest.Get[view.Page[view.Alarm]](t, s.Admin, "/alarms").Items[1].ID.String()
+	_, _, body := fetch(t, s, s.Token, "/?alarm="+incident)
+	_, belowFire, _ := strings.Cut(body, "Bakery")
+	if strings.Count(body, `class="alarm `) != 2 || !strings.Contains(belowFire, "Incident: 20 path alarms") || !strings.Contains(body, "20 of 20 have not restored") {
+		t.Errorf("the queue is %s", body)
+	}
+	if _, _, members := fetch(t, s, s.Token, "/?state=all&incident_id="+incident); strings.Count(members, `class="alarm `) != 20 {
+		t.Errorf("the incident's list is %s", members)
+	}
+}
+
+func TestTheReceiverPageListsTheNodes(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t, withPages)
+	for _, name := range []string{"north", "south"} {
+		if _, err := s.Store.Join(t.Context(), name); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if _, _, body := fetch(t, s, s.Token, "/receiver"); !strings.Contains(body, ">north<") || !strings.Contains(body, ">south<") {
+		t.Errorf("the page is %s", body)
+	}
 }

@@ -47,6 +47,9 @@ func grouped(digits string) string {
 
 // span words a length of time in its two largest units.
 func span(s view.Seconds) string {
+	if s > 0 && s < 0.9995 {
+		return fmt.Sprintf("%.0f ms", float64(s)*1000)
+	}
 	if s < 59.95 {
 		return strconv.FormatFloat(math.Round(float64(s)*10)/10, 'f', -1, 64) + " s"
 	}

@@ -5,13 +5,16 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/tocsin-arc/tocsin/internal/peer"
 )
@@ -200,7 +203,19 @@ func (b *Tab) Fill(selector, value string) {
 // Press types keys into whatever has the focus. "\n" is Enter and "\x1b" is Escape.
 func (b *Tab) Press(keys string) {
 	b.t.Helper()
-	must(b, "typing "+keys, chromedp.KeyEvent(strings.ReplaceAll(keys, "\n", "\r")))
+	for _, key := range strings.ReplaceAll(keys, "\n", "\r") {
+		events := kb.Encode(key)
+		// As with a real keyboard, a page that cancels the keydown must get no character.
+		if len(events) == 3 {
+			events[0].Text = events[1].Text
+			events = slices.Delete(events, 1, 2)
+		}
+		for _, event := range events {
+			if _, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, *event); err != nil {
+				b.fail("typing "+keys, err)
+			}
+		}
+	}
 }
 
 // Upload puts a file in a file input.

@@ -5,7 +5,7 @@ const patience = 35_000;
 /**
  * @param {string} route A method and a path, such as "POST /sites".
  * @param {object} [body] Sent as JSON, unless it is a file.
- * @returns {Promise<Record<string, unknown>>} Rejects with an error fit to show.
+ * @returns {Promise<Record<string, unknown>>} Rejects with an error fit to show, whose cause is the status.
  */
 export async function call(route, body) {
   const [method, path] = route.split(" ");
@@ -24,7 +24,7 @@ export async function call(route, body) {
   const answer = await response.json().catch(() => ({}));
   if (!response.ok) {
     const detail = answer.detail ?? `the server answered ${response.status}`;
-    throw new Error(detail[0].toUpperCase() + detail.slice(1));
+    throw new Error(detail.charAt(0).toUpperCase() + detail.slice(1), { cause: response.status });
   }
   return answer;
 }

@@ -135,6 +135,14 @@ document.addEventListener("input", ({ target: { form } }) => {
   again?.setCustomValidity(again.value === form.elements[again.dataset.repeats].value ? "" : "The two passwords differ.");
 });
 
+// An abandoned edit must not come back when the dialog is next opened.
+document.addEventListener("close", ({ target }) => {
+  if (!target.querySelector("form[data-api]")) return;
+  target.querySelector("form").reset();
+  target.querySelector(".refusal")?.remove();
+  refresh();
+}, true);
+
 // A filter's times are typed in the browser's zone, and the address has them in UTC.
 document.addEventListener("formdata", ({ target, formData }) => {
   for (const field of target.querySelectorAll("input[type=datetime-local]")) {

@@ -37,8 +37,9 @@ function setLink(state) {
 }
 
 const count = coalesced(async () => {
-  const answers = await Promise.all([call("GET /alarms/counts"), call("GET /alarms?state=new&limit=1")]).catch(() => null);
-  if (!answers) return false;
+  const answers = await Promise.all([call("GET /alarms/counts"), call("GET /alarms?state=new&limit=1")]).catch((error) => error);
+  // Asking again without a login would use up this address's allowance of unknown tokens.
+  if (answers instanceof Error) return answers.cause === 401;
   const [counts, { items: [first] }] = answers;
   const raised = first ? Date.parse(first.raised) : 0;
   const fresh = counts.new > waiting.count || raised > waiting.raised;
@@ -75,7 +76,7 @@ function hear({ type, data }) {
     $("unready-reason").textContent = data.reason ?? "";
     // A page that cannot be read is out of date, however well the stream does.
     if (!data.ready) setLink("unready");
-    else setLink(refresh.failing || count.failing ? "lost" : "live");
+    else setLink(refresh.behind() || count.behind() ? "lost" : "live");
     if (live && heard - refreshed >= 1000 * (live.every ?? 15)) {
       refreshed = heard;
       catchUp();

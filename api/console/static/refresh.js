@@ -1,7 +1,8 @@
 // Brings the page up to date in place, leaving alone focus, scrolling and typing.
+import { silence } from "./stream.js";
 import { wordTimes } from "./times.js";
 
-const patience = 4000;
+const patience = 15_000;
 // In a flood of events the server gets a rest between two readings.
 const rest = 100;
 
@@ -52,7 +53,8 @@ function keyOf(node) {
 async function read() {
   const address = location.href;
   try {
-    const response = await fetch(address, { redirect: "error", signal: AbortSignal.timeout(patience) });
+    const response = await fetch(address, { redirect: "manual", signal: AbortSignal.timeout(patience) });
+    if (response.type === "opaqueredirect") return true; // To the login: the stream tells of that.
     if (response.status >= 500) return false;
     const model = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("main");
     if (address === location.href) {
@@ -69,25 +71,29 @@ async function read() {
 /**
  * Returns a function that asks for a task to run. It runs at once, or once more
  * after the run in progress, and again each second until it succeeds.
+ * Its behind() says whether the last run failed or this one is overdue.
  * @param {() => Promise<boolean>} task
- * @returns {(() => void) & {failing: boolean}}
+ * @returns {(() => void) & {behind: () => boolean}}
  */
 export function coalesced(task) {
   let running = false;
   let wanted = false;
+  let failed = false;
+  let began = 0;
   const ask = async () => {
     wanted = true;
     if (running) return;
     running = true;
     while (wanted) {
       wanted = false;
-      ask.failing = !(await task());
-      wanted ||= ask.failing;
-      if (wanted) await new Promise((resolve) => setTimeout(resolve, ask.failing ? 1000 : rest));
+      began = performance.now();
+      failed = !(await task());
+      wanted ||= failed;
+      if (wanted) await new Promise((resolve) => setTimeout(resolve, failed ? 1000 : rest));
     }
     running = false;
   };
-  ask.failing = false;
+  ask.behind = () => failed || (running && performance.now() - began > silence);
   return ask;
 }
 

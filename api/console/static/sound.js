@@ -34,7 +34,7 @@ function tick() {
   if (audio.state !== "running") state = "blocked";
   if (button.dataset.state !== state) {
     button.dataset.state = state;
-    button.querySelector("span").textContent = { on: "Sound on", hushed: "Silenced", blocked: "Turn sound on" }[state];
+    button.ariaLabel = button.querySelector("span").textContent = { on: "Sound on", hushed: "Silenced", blocked: "Turn sound on" }[state];
     button.querySelector("use").setAttribute("href", `/static/icons.svg#${state === "on" ? "sound" : "mute"}`);
   }
   if (state === "on" && calling && now - played >= period - 100) {

@@ -9,7 +9,10 @@ export const silence = 3500;
  * @property {Record<string, string | boolean>} [data]
  */
 
-/** @param {(news: News) => void} tell */
+/**
+ * @param {(news: News) => void} tell
+ * @returns {() => void} Connects at once, if there is no connection.
+ */
 export function follow(tell) {
   let source;
   let timer = 0;
@@ -31,11 +34,16 @@ export function follow(tell) {
       });
     }
     source.onerror = async () => {
-      source.close();
-      expect(1000);
+      const failed = source;
+      failed.close();
+      expect(1500);
       const session = await fetch("/api/v1/session", { signal: AbortSignal.timeout(1000) }).catch(() => null);
-      tell({ type: session?.status === 401 ? "ended" : "lost" });
+      if (source !== failed) return;
+      const ended = session?.status === 401;
+      if (ended) expect(10_000);
+      tell({ type: ended ? "ended" : "lost" });
     };
   }
   connect();
+  return () => source.readyState === EventSource.CLOSED && connect();
 }

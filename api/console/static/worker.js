@@ -3,4 +3,5 @@
 import { follow } from "./stream.js";
 
 const tabs = new BroadcastChannel("stream");
-follow((news) => tabs.postMessage(news));
+// A new tab may bring a new login.
+self.onconnect = follow((news) => tabs.postMessage(news));
