@@ -225,7 +225,8 @@ func (w *worker) insist(ctx context.Context, send func() error) error {
 }
 
 // noteRefusal tells operators of a refused event before the cursor passes it, and
-// restores that fault when one is next taken. It returns false if ctx ended first.
+// restores that fault when one is next taken. It returns false if ctx ended
+// before operators were told.
 func (w *worker) noteRefusal(ctx context.Context, e alarm.Event, refusal error) bool {
 	var text string
 	if refusal != nil {
@@ -239,7 +240,8 @@ func (w *worker) noteRefusal(ctx context.Context, e alarm.Event, refusal error) 
 	_, err := persist(ctx, w, func() (struct{}, error) {
 		return struct{}{}, w.session.Store.SetOutputFault(ctx, w.id, faultRefused, text)
 	})
-	return err == nil
+	// A restore that was cut short is left to the next worker.
+	return err == nil || refusal == nil
 }
 
 // recallDepth is how far back in the log a Historian's events are looked for.
