@@ -91,6 +91,10 @@ func (e *engine) step(p *path, under uint32, f *frame) (*attempt, reason) {
 }
 
 func (e *engine) greet(p *path, f *frame) reason {
+	// No attempt can finish now, and another node may be able to take it.
+	if e.failingSince != never {
+		return notStoring
+	}
 	for p.challenge == 0 {
 		p.challenge = binary.BigEndian.Uint16(e.randomBytes(2))
 	}
