@@ -11,6 +11,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/internal/client"
 	"github.com/tocsin-arc/tocsin/internal/demo"
+	"github.com/tocsin-arc/tocsin/store"
 )
 
 type demoCommand struct{ serveFlags }
@@ -32,6 +33,7 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 		defer os.RemoveAll(c.Data)
 	}
 	c.LogLevel = cmp.Or(c.LogLevel, new(slog.LevelWarn))
+	c.admit = func(ctx context.Context, s *store.Store) error { return demo.Admit(ctx, s) }
 	token := cmp.Or(os.Getenv(adminTokenVariable), rand.Text())
 	return c.runNode(ctx, token, func(ctx context.Context, n *node) error {
 		// Calling within the process needs no trust in the node's certificate.

@@ -96,6 +96,11 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 
 // listen joins the other nodes and opens the sockets of the transmitters.
 func (n *node) listen(ctx context.Context, f *serveFlags) (err error) {
+	if f.admit != nil {
+		if err := f.admit(ctx, n.store); err != nil {
+			return err
+		}
+	}
 	if n.member, err = n.store.Join(ctx, n.name); err != nil {
 		return err
 	}

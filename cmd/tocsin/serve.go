@@ -12,6 +12,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/rct"
 	"github.com/tocsin-arc/tocsin/rct/dc09"
+	"github.com/tocsin-arc/tocsin/store"
 )
 
 // serveFlags set up a node. docs/configuration.md describes them.
@@ -38,6 +39,9 @@ type serveFlags struct {
 	DC09Connections int           `group:"SIA DC-09" name:"dc09-connections" env:"TOCSIN_DC09_CONNECTIONS" placeholder:"N" help:"The most TCP connections (default: 20000, or what the limit of open files allows)."`
 
 	logFlags
+
+	// admit, if set, may refuse the database before the node joins it.
+	admit func(context.Context, *store.Store) error
 }
 
 // check finds what it can before anything is started or written.

@@ -62,21 +62,35 @@ func (d Demo) Run(ctx context.Context) error {
 	return nil
 }
 
-// user finds or makes the demo's user, unless the database is in real use.
+// Store is what Admit asks of a database.
+type Store interface {
+	Users(context.Context, view.Paging) (view.Page[view.User], error)
+	Sites(ctx context.Context, scope []int64, query view.SiteQuery) (view.Page[view.Site], error)
+}
+
+// Admit refuses a database that is in real use. It comes before the demo's node
+// joins, which could adopt that database's paths.
+func Admit(ctx context.Context, s Store) error {
+	first := view.Paging{Limit: 1}
+	users, err := s.Users(ctx, first)
+	if err != nil || len(users.Items) > 0 && users.Items[0].Name == userName {
+		return err
+	}
+	sites, err := s.Sites(ctx, nil, view.SiteQuery{Paging: first})
+	if len(users.Items) > 0 || len(sites.Items) > 0 {
+		return errors.New("this database has sites or users of its own, and the demo would raise false alarms among them: give it an empty one, or leave out --data and --database-url")
+	}
+	return err
+}
+
+// user finds or makes the demo's user.
 func (d Demo) user(ctx context.Context) (view.User, error) {
 	users, err := client.Get[view.Page[view.User]](ctx, d.API, "/users")
 	if err != nil {
 		return view.User{}, err
 	}
-	if len(users.Items) > 0 && users.Items[0].Name == userName {
+	if len(users.Items) > 0 {
 		return users.Items[0], nil
-	}
-	sites, err := client.Get[view.Page[view.Site]](ctx, d.API, "/sites?limit=1")
-	if err != nil {
-		return view.User{}, err
-	}
-	if len(users.Items) > 0 || len(sites.Items) > 0 {
-		return view.User{}, errors.New("this database has sites or users of its own, and the demo would raise false alarms among them: give it an empty one, or leave out --data and --database-url")
 	}
 	return client.Post[view.User](ctx, d.API, "/users", view.NewUser{Name: userName, Role: view.Administrator})
 }
