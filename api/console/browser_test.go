@@ -193,6 +193,11 @@ func TestEveryPageRunsCleanlyAndFitsAPhone(t *testing.T) {
 		}
 	}
 	tab.Go(s.URL + "/events")
+	tab.Fill("[name=since]", "2020-01-05T09:30")
+	tab.Fill("[name=condition]", "fire")
+	tab.Click("#filters .primary")
+	tab.Until(`location.search && document.querySelectorAll("tbody tr").length === 1 && filters.since.value === "2020-01-05T09:30"`)
+	tab.Go(s.URL + "/events")
 	csv := browsertest.Eval[string](tab, `fetch(document.querySelector("a[download]").href).then((r) => r.text())`)
 	if !strings.Contains(csv, ",'=1+1") {
 		t.Errorf("the panel's formula is not text in the download:\n%s", csv)
@@ -239,9 +244,23 @@ func TestTheFirstAdministratorSetsUpASiteAndAColleague(t *testing.T) {
 	tab.Click("#testing button")
 	tab.Gone("#testing")
 
+	tab.Click("[data-open=new-transmitter]")
+	tab.Press("0042\n")
+	tab.Click("[data-open=x509]")
+	tab.Press("example.com:7\n")
+	tab.Until(`document.querySelector("#x509 input").defaultValue === "example.com:7"`)
+
 	tab.Go(s.URL + "/users")
 	tab.Click("[data-open=new-user]")
 	tab.Press("Desk 1\n")
+	tab.Click(`#user-2 [data-show=issued]`)
+	tab.Until(`document.querySelector("#issued[open] code")?.textContent`)
+	tab.Click("#issued [data-close]")
+	tab.Until(`document.querySelector("#issued code").textContent === ""`)
+	tab.Click(`#user-2 [data-open=edit-2]`)
+	tab.Fill("#edit-2 [name=role]", "viewer")
+	tab.Click("#edit-2 .primary")
+	tab.See("#user-2", "Viewer")
 	tab.Click(`#user-2 [data-show=login-link]`)
 	tab.See("#login-link", s.URL+"/login/")
 	tab.Go(browsertest.Eval[string](tab, `document.querySelector("#login-link code").textContent`))

@@ -31,13 +31,15 @@ type transmitterPage struct {
 	Commands    []view.Command
 	Events      []view.Event
 	Categories  []view.Category
+	X509        view.CertificateName
+	Certified   bool
 }
 
 func loadTransmitter(v *visit) transmitterPage {
 	id, over := v.id(), periodOf(v)
 	path := "/transmitters/" + id
 	performance := get[view.Performance](v, path+"/performance?"+over.query().Encode())
-	return transmitterPage{
+	p := transmitterPage{
 		Transmitter: get[view.Transmitter](v, path),
 		Span:        over,
 		Performance: performance,
@@ -48,7 +50,12 @@ func loadTransmitter(v *visit) transmitterPage {
 		Commands:    get[view.Page[view.Command]](v, path+"/commands?limit=10").Items,
 		Events:      latestEvents(v, "transmitter_id="+id),
 		Categories:  categories(v),
+		Certified:   len(get[view.Page[view.Commissioning]](v, path+"/commissionings?limit=1").Items) > 0,
 	}
+	if p.DC09 == nil && p.Decommissioned.IsZero() {
+		p.X509 = get[view.CertificateName](v, path+"/certificate")
+	}
+	return p
 }
 
 // A period is a choice of how far back a page looks.

@@ -3,6 +3,7 @@ package browsertest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -78,16 +79,16 @@ const watchdog = `{
 // Open shows a URL in a tab with cookies of its own. It agrees to every confirm().
 func Open(t testing.TB, url string) *Tab {
 	t.Helper()
-	return open(t, share(t), url, chromedp.WithNewBrowserContext())
+	return open(share(t), t, url, chromedp.WithNewBrowserContext())
 }
 
 // Beside shows a URL in a further tab with the same cookies.
 func (b *Tab) Beside(url string) *Tab {
 	b.t.Helper()
-	return open(b.t, b.ctx, url)
+	return open(b.ctx, b.t, url)
 }
 
-func open(t testing.TB, parent context.Context, url string, options ...chromedp.ContextOption) *Tab {
+func open(parent context.Context, t testing.TB, url string, options ...chromedp.ContextOption) *Tab {
 	t.Helper()
 	// A tab that is behind another draws nothing, so each has a window.
 	ctx, cancel := chromedp.NewContext(parent, append(options, chromedp.WithNewWindow(true))...)
@@ -178,15 +179,30 @@ func (b *Tab) Gone(selector string) {
 // Click waits for an element and clicks the middle of it with the mouse.
 func (b *Tab) Click(selector string) {
 	b.t.Helper()
-	b.See(selector, "")
-	at := Eval[[2]float64](b, `{
-		const e = `+visible(selector)+`[0];
-		e.scrollIntoView({ block: "nearest" });
-		const box = e.getBoundingClientRect();
-		[box.x + box.width / 2, box.y + box.height / 2];
-	}`)
-	must(b, "clicking "+selector, chromedp.MouseClickXY(at[0], at[1]))
+	for range 5 {
+		b.See(selector, "")
+		at := Eval[[2]float64](b, fmt.Sprintf(aim, visible(selector), selector))
+		must(b, "clicking "+selector, chromedp.MouseClickXY(at[0], at[1]))
+		// An error means that the page is going, which only a hit can cause.
+		if missed, _ := run(b, chromedp.Evaluate[bool](`window.missed === true`)); !missed {
+			return
+		}
+	}
+	b.fail("clicking "+selector, errors.New("something else is in the way"))
 }
+
+// aim returns where to click. A live page may move meanwhile, so a click that
+// lands elsewhere is swallowed and noted.
+const aim = `{
+	const e = %s[0];
+	e.scrollIntoView({ block: "center" });
+	addEventListener("click", (click) => {
+		window.missed = !click.target.closest(%q);
+		if (window.missed) { click.preventDefault(); click.stopImmediatePropagation(); }
+	}, { capture: true, once: true });
+	const box = e.getClientRects()[0];
+	[box.x + box.width / 2, box.y + box.height / 2];
+}`
 
 // Fill waits for a field and replaces its value.
 func (b *Tab) Fill(selector, value string) {

@@ -1,6 +1,8 @@
 // Calls the HTTP API as the logged-in user.
 
-const patience = 35_000;
+// A reading that hangs is soon given up and tried again. A change gets as long as the server gives it.
+export const readPatience = 8000;
+const writePatience = 35_000;
 
 /**
  * @param {string} route A method and a path, such as "POST /sites".
@@ -16,7 +18,7 @@ export async function call(route, body) {
       method,
       headers: json ? { "Content-Type": "application/json" } : {},
       body: json ? JSON.stringify(body) : body,
-      signal: body instanceof Blob ? null : AbortSignal.timeout(patience),
+      signal: body instanceof Blob ? null : AbortSignal.timeout(method === "GET" ? readPatience : writePatience),
     });
   } catch {
     throw new Error("The server did not answer. Check whether the change was made before you try again.");

@@ -1,8 +1,8 @@
 // Brings the page up to date in place, leaving alone focus, scrolling and typing.
+import { readPatience } from "./api.js";
 import { silence } from "./stream.js";
 import { wordTimes } from "./times.js";
 
-const patience = 15_000;
 // In a flood of events the server gets a rest between two readings.
 const rest = 100;
 
@@ -53,7 +53,7 @@ function keyOf(node) {
 async function read() {
   const address = location.href;
   try {
-    const response = await fetch(address, { redirect: "manual", signal: AbortSignal.timeout(patience) });
+    const response = await fetch(address, { redirect: "manual", signal: AbortSignal.timeout(readPatience) });
     if (response.type === "opaqueredirect") return true; // To the login: the stream tells of that.
     if (response.status >= 500) return false;
     const model = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("main");
