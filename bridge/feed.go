@@ -78,7 +78,8 @@ func (f *feed) extend(ctx context.Context, cursor int64) error {
 	if err != nil {
 		return err
 	}
-	tail, from := append(f.tail, events...), f.from
+	tail, from := f.tail, f.from
+	tail = append(tail, events...)
 	if excess := len(tail) - tailSize; excess > 0 {
 		tail, from = tail[excess:], tail[excess-1].ID
 	}
