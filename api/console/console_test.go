@@ -100,7 +100,7 @@ func newTour(t *testing.T) tour {
 		"/transmitters/" + panel.ID.String(): all, "/transmitters/" + dual.ID.String() + "?period=year": all,
 		"/commission": "ai", "/commission?site=" + site.ID.String(): "ai", "/transmitters/" + dual.ID.String() + "/commission": "ai",
 		"/import": all, "/refusals": all,
-		"/reports": "aov", "/reports/1": "aov", "/receiver": "aov", "/users": "a", "/audit": "a",
+		"/reports": "aov", "/reports/1": "aov", "/receiver": "aov", "/outputs": "a", "/users": "a", "/audit": "a",
 	}}
 }
 

@@ -31,6 +31,7 @@ func (c *console) pages() {
 	add(c, page{path: "/refusals", template: "refusals", roles: everyone, group: install, label: "Refused frames", icon: "cross"}, loadRefusals)
 	add(c, page{path: "/authorities", template: "authorities", roles: everyone, group: install, label: "Certificates", icon: "certificate"}, loadAuthorities)
 
+	add(c, page{path: "/outputs", template: "outputs", roles: administrators, group: administer, label: "Outputs", icon: "output"}, loadOutputs)
 	add(c, page{path: "/users", template: "users", roles: administrators, group: administer, label: "Users", icon: "users"}, loadUsers)
 	add(c, page{path: "/audit", template: "audit", roles: administrators, group: administer, label: "Audit log", icon: "audit"}, loadAudit)
 }

@@ -24,7 +24,10 @@ function valueOf(field) {
   if (field.type === "radio" && !field.checked) return undefined;
   if (field instanceof HTMLSelectElement && field.multiple) return [...field.selectedOptions].map((option) => option.value);
   if ("list" in field.dataset) return field.value.split(/[\s,]+/).filter(Boolean);
+  if (field.value === "" && "reset" in field.dataset) return null;
   if (field.value === "") return "empty" in field.dataset ? "" : undefined;
+  if ("lines" in field.dataset) return field.value.split("\n").map((line) => line.trim()).filter(Boolean);
+  if ("json" in field.dataset) return JSON.parse(field.value);
   if (field.type === "number" || "number" in field.dataset) return Number(field.value);
   if (field.type === "datetime-local") return new Date(field.value).toISOString();
   return field.value;
@@ -66,7 +69,7 @@ function complain(source, text) {
  * @param {HTMLDialogElement} dialog
  * @param {Record<string, unknown>} answer
  */
-function show(dialog, answer) {
+export function show(dialog, answer) {
   const fields = dialog.querySelectorAll("[data-field]");
   for (const field of fields) {
     field.textContent = ("origin" in field.dataset ? location.origin : "") + (answer[field.dataset.field] ?? "");
