@@ -14,6 +14,7 @@ const (
 	// Of kind system.
 	codeSystemFault  = "system_fault"
 	codeWeeklyReport = "weekly_report"
+	codeRestored     = "backup_restored"
 
 	// Of an alarm only.
 	codeIncident = "incident"

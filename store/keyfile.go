@@ -9,11 +9,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/tocsin-arc/tocsin/internal/disk"
 	"github.com/tocsin-arc/tocsin/store/internal/db"
 )
 
@@ -39,7 +39,7 @@ func (s *Store) unlock(ctx context.Context) error {
 }
 
 func (s *Store) install(ctx context.Context) error {
-	file, err := ensureKeyFile(s.config.KeyFile)
+	file, err := ensureKeyFile(s.config.KeyFile, nil)
 	if err != nil {
 		return err
 	}
@@ -49,43 +49,43 @@ func (s *Store) install(ctx context.Context) error {
 	})
 }
 
-// ChangeKey makes the key in newKeyFile, which is created if it does not exist,
-// the only one that opens the database. Nodes that are running carry on, and
-// need the new file at their next start.
-func (s *Store) ChangeKey(ctx context.Context, newKeyFile string) error {
-	return s.write(ctx, func(t *tx) error {
-		row, err := t.q.Installation(ctx)
-		if err != nil {
-			return err
-		}
-		dataKey, err := openDataKey(s.config.KeyFile, row.DataKey)
-		if err != nil {
-			return err
-		}
-		file, err := ensureKeyFile(newKeyFile)
-		if err != nil {
-			return err
-		}
-		if _, err := file.open(forDataKey, 0, row.DataKey); err == nil {
-			return invalid("%s holds the present key: name a new file", newKeyFile)
-		}
-		return t.q.SetDataKey(ctx, file.seal(forDataKey, 0, dataKey))
-	})
+func openDataKey(path string, sealed []byte) ([]byte, error) {
+	return openSealedKey(path, sealed, "database")
 }
 
-func openDataKey(path string, sealed []byte) ([]byte, error) {
+// openSealedKey opens the data key of a database or a backup.
+func openSealedKey(path string, sealed []byte, of string) ([]byte, error) {
 	file, err := readKeyFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("the key file %s is missing, and the database's keys are encrypted under it: restore it from a backup or copy it from another node", path)
+		return nil, fmt.Errorf("the key file %s is missing, and the %s's keys are encrypted under it: put a copy there, or name one with --key-file", path, of)
 	}
 	if err != nil {
 		return nil, err
 	}
-	key, err := file.open(forDataKey, 0, sealed)
-	if err != nil {
-		return nil, fmt.Errorf("the key file %s does not belong to this database: use the one that the database was created with", path)
+	if key := file.dataKey(sealed); key != nil {
+		return key, nil
 	}
-	return key, nil
+	// A change of key that was cut short must not keep a receiver from starting.
+	if next, err := readKeyFile(nextKeyFile(path)); err == nil && next.dataKey(sealed) != nil {
+		return next.dataKey(sealed), nil
+	}
+	return nil, fmt.Errorf("the key file %s does not belong to this %s: use the one that it was made with, or the new one if tocsin change-key has replaced that", path, of)
+}
+
+// dataKey returns nil unless s, the key of a key file, opens it.
+func (s sealer) dataKey(sealed []byte) []byte {
+	key, _ := s.open(forDataKey, 0, sealed)
+	return key
+}
+
+// nextKeyFile is where a key waits until it replaces the one in path.
+func nextKeyFile(path string) string { return followLinks(path) + ".new" }
+
+func followLinks(path string) string {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
+	}
+	return path
 }
 
 func readKeyFile(path string) (sealer, error) {
@@ -105,40 +105,29 @@ func readKeyFile(path string) (sealer, error) {
 	return newSealer(key)
 }
 
-func ensureKeyFile(path string) (sealer, error) {
+// ensureKeyFile gives a file that it creates the owner and mode of like, unless that is nil.
+func ensureKeyFile(path string, like fs.FileInfo) (sealer, error) {
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-		if err := createKeyFile(path); err != nil {
+		if err := createKeyFile(path, like); err != nil {
 			return sealer{}, fmt.Errorf("create the key file: %w", err)
 		}
 	}
 	return readKeyFile(path)
 }
 
-// createKeyFile leaves a whole file on disk or none. If another process creates
-// one meanwhile, that one stands.
-func createKeyFile(path string) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+// createKeyFile lets a file stand that another process creates meanwhile.
+func createKeyFile(path string, like fs.FileInfo) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	f, err := os.CreateTemp(dir, ".key-*")
-	if err != nil {
-		return err
+	err := disk.Create(path, func(f *os.File) error {
+		if _, err := fmt.Fprintf(f, "%x\n", randomBytes(keySize)); err != nil || like == nil {
+			return err
+		}
+		return disk.Imitate(f, like)
+	})
+	if errors.Is(err, fs.ErrExist) {
+		return nil
 	}
-	defer os.Remove(f.Name())
-	_, err = fmt.Fprintf(f, "%x\n", randomBytes(keySize))
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	if err := os.Link(f.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	if runtime.GOOS == "windows" {
-		return nil // it cannot sync a folder
-	}
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(d.Sync(), d.Close())
+	return err
 }

@@ -82,7 +82,7 @@ func (s *Store) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := migrate(ctx, base.ConnConfig); err != nil {
+	if err := migrate(ctx, base.ConnConfig, s.log); err != nil {
 		return err
 	}
 	if s.pool, err = newPool(base, max(base.MaxConns, minPoolSize), sessionSettings); err != nil {

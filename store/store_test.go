@@ -59,7 +59,6 @@ func TestNodesStartTogetherOnANewDatabase(t *testing.T) {
 
 func TestKeyFile(t *testing.T) {
 	c := newCentre(t)
-	l := c.single()
 	other := c.config
 	other.KeyFile = filepath.Join(t.TempDir(), "key")
 	expectOpenError(t, other, "is missing")
@@ -70,14 +69,6 @@ func TestKeyFile(t *testing.T) {
 	expectOpenError(t, other, "64 hexadecimal digits")
 	c.ok(os.WriteFile(other.KeyFile, fmt.Appendf(nil, "%X\r\n", randomBytes(keySize)), 0o600))
 	expectOpenError(t, other, "does not belong")
-
-	if err := c.ChangeKey(t.Context(), c.config.KeyFile); !errors.Is(err, ErrInvalid) {
-		t.Fatalf("changing to the same key: %v", err)
-	}
-	c.ok(c.ChangeKey(t.Context(), other.KeyFile))
-	expectOpenError(t, c.config, "does not belong")
-	l.c = openCentre(t, other, "b", nil)
-	same(t, "the session key under the new file", sameKey(l.record().Session, l.key), true)
 }
 
 func TestANewerSchemaIsRefused(t *testing.T) {

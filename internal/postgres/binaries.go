@@ -14,7 +14,8 @@ import (
 	"strings"
 )
 
-const oldestMajor = 15
+// OldestMajor is the oldest version of PostgreSQL that Tocsin runs on.
+const OldestMajor = 15
 
 // Where packages put PostgreSQL, which is seldom on the PATH.
 var installPatterns = []string{
@@ -51,7 +52,7 @@ func Installed(ctx context.Context) []Installation {
 	}
 	var found []Installation
 	for _, dir := range slices.Compact(dirs) {
-		if major, err := binaryVersion(ctx, dir); err == nil && major >= oldestMajor {
+		if major, err := binaryVersion(ctx, dir); err == nil && major >= OldestMajor {
 			found = append(found, Installation{dir, major})
 		}
 	}
@@ -59,49 +60,59 @@ func Installed(ctx context.Context) []Installation {
 	return found
 }
 
-// chooseBinaries returns the folder of programs that can run data of the given
-// major version, which is zero for a new cluster.
-func (c *Cluster) chooseBinaries(ctx context.Context, major int) (string, error) {
-	if c.config.Binaries != "" {
-		return checkBinaries(ctx, c.config.Binaries, major)
+const howToUpgrade = "; the data is unharmed, and tocsin backup with that version, then tocsin restore, takes it to another"
+
+// Find returns the programs that would run data of the given major version, which is
+// zero for a new cluster. Their folder is empty if they would be downloaded.
+func Find(ctx context.Context, config Config, major int) (Installation, error) {
+	if config.Binaries != "" {
+		return checkBinaries(ctx, config.Binaries, major)
 	}
-	installed := Installed(ctx)
-	for _, i := range installed {
+	for _, i := range Installed(ctx) {
 		if major == 0 || i.Major == major {
-			return i.Dir, nil
+			return i, nil
 		}
 	}
-	var cause string
-	if c.config.Download && (major == 0 || major == pinnedMajor) {
-		dir, err := c.download(ctx)
-		if err == nil {
-			return dir, nil
-		}
-		cause = fmt.Sprintf(", and downloading it failed (%v)", err)
+	if config.Download && (major == 0 || major == pinnedMajor) {
+		return Installation{Major: pinnedMajor}, nil
 	}
-	if major == 0 {
-		return "", fmt.Errorf("PostgreSQL %d or later is not installed%s: install it (apt-get install postgresql, "+
-			"dnf install postgresql-server or brew install postgresql), or give --database-url", oldestMajor, cause)
-	}
-	return "", fmt.Errorf("the data in %s needs PostgreSQL %d, which is not installed%s: install that version "+
-		"(others may stay beside it), or name its programs with --postgres-bin", c.dataDir(), major, cause)
+	return Installation{}, notInstalled(config.Dir, major, "")
 }
 
-func checkBinaries(ctx context.Context, dir string, want int) (string, error) {
-	dir, err := filepath.Abs(dir)
-	if err != nil {
-		return "", err
+func (c *Cluster) chooseBinaries(ctx context.Context, major int) (string, error) {
+	found, err := Find(ctx, c.config, major)
+	if err != nil || found.Dir != "" {
+		return found.Dir, err
 	}
-	major, err := binaryVersion(ctx, dir)
-	switch {
-	case err != nil:
-		return "", fmt.Errorf("--postgres-bin must name the folder that holds postgres and initdb: %w", err)
-	case major < oldestMajor:
-		return "", fmt.Errorf("%s holds PostgreSQL %d: give --postgres-bin version %d or later", dir, major, oldestMajor)
-	case want != 0 && major != want:
-		return "", fmt.Errorf("%s holds PostgreSQL %d, but the data was written by %d: give --postgres-bin that version", dir, major, want)
+	dir, err := c.download(ctx)
+	if err != nil {
+		return "", notInstalled(c.config.Dir, major, fmt.Sprintf(", and downloading it failed (%v)", err))
 	}
 	return dir, nil
+}
+
+func notInstalled(dir string, major int, cause string) error {
+	if major == 0 {
+		return fmt.Errorf("PostgreSQL %d or later is not installed%s: install it (apt-get install postgresql, "+
+			"dnf install postgresql-server or brew install postgresql), or give --database-url", OldestMajor, cause)
+	}
+	return fmt.Errorf("the data in %s needs PostgreSQL %d, which is not installed%s: install that version "+
+		"(others may stay beside it), or name its programs with --postgres-bin%s", dir, major, cause, howToUpgrade)
+}
+
+func checkBinaries(ctx context.Context, dir string, want int) (i Installation, err error) {
+	if i.Dir, err = filepath.Abs(dir); err != nil {
+		return i, err
+	}
+	switch i.Major, err = binaryVersion(ctx, i.Dir); {
+	case err != nil:
+		return i, fmt.Errorf("--postgres-bin must name the folder that holds postgres and initdb: %w", err)
+	case i.Major < OldestMajor:
+		return i, fmt.Errorf("%s holds PostgreSQL %d: give --postgres-bin version %d or later", i.Dir, i.Major, OldestMajor)
+	case want != 0 && i.Major != want:
+		return i, fmt.Errorf("%s holds PostgreSQL %d, but the data was written by %d: give --postgres-bin that version%s", i.Dir, i.Major, want, howToUpgrade)
+	}
+	return i, nil
 }
 
 var versionLine = regexp.MustCompile(`\(PostgreSQL\) (\d+)`)

@@ -96,12 +96,8 @@ func (c *Cluster) URL() string { return URL(c.config.Dir) }
 
 // URL returns the address of the cluster that is running in dir.
 func URL(dir string) string {
-	socket, _ := filepath.Abs(filepath.Join(dir, "socket"))
-	if target, err := os.Readlink(socket); err == nil {
-		socket = target
-	}
 	// All of it is spelled out so that PGPORT and its kin cannot lead elsewhere.
-	query := url.Values{"host": {socket}, "port": {port}, "user": {role}, "sslmode": {"disable"}}
+	query := url.Values{"host": {socketFolder(dir)}, "port": {port}, "user": {role}, "sslmode": {"disable"}}
 	return "postgres:///" + database + "?" + escapeSpaces(query.Encode())
 }
 

@@ -6,7 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
+
+	"github.com/tocsin-arc/tocsin/internal/disk"
 )
 
 // partialPrefix begins the name of a folder that is renamed once it is complete.
@@ -81,17 +82,5 @@ func (c *Cluster) initdb(ctx context.Context, ctype string) error {
 	}
 	// Were the rename lost in a power cut, the next start would take the data for
 	// abandoned.
-	return errors.Join(syncFolder(c.config.Dir), syncFolder(filepath.Dir(c.config.Dir)))
-}
-
-func syncFolder(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil // It has no such call.
-	}
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer folder.Close()
-	return folder.Sync()
+	return errors.Join(disk.SyncFolder(c.config.Dir), disk.SyncFolder(filepath.Dir(c.config.Dir)))
 }

@@ -62,6 +62,31 @@ func (q *Queries) Installation(ctx context.Context) (InstallationRow, error) {
 	return i, err
 }
 
+const lockDataKey = `-- name: LockDataKey :one
+SELECT data_key FROM installation FOR UPDATE
+`
+
+func (q *Queries) LockDataKey(ctx context.Context) ([]byte, error) {
+	row := q.db.QueryRow(ctx, lockDataKey)
+	var data_key []byte
+	err := row.Scan(&data_key)
+	return data_key, err
+}
+
+const otherProcesses = `-- name: OtherProcesses :one
+SELECT (EXISTS (SELECT 1 FROM nodes WHERE holder = 0 AND NOT stopped) OR EXISTS (
+    SELECT 1 FROM pg_catalog.pg_stat_activity
+    WHERE datname = current_database() AND application_name LIKE 'tocsin %' AND application_name <> $1::text
+))::boolean
+`
+
+func (q *Queries) OtherProcesses(ctx context.Context, sessions string) (bool, error) {
+	row := q.db.QueryRow(ctx, otherProcesses, sessions)
+	var column_1 bool
+	err := row.Scan(&column_1)
+	return column_1, err
+}
+
 const setDataKey = `-- name: SetDataKey :exec
 UPDATE installation SET data_key = $1
 `
