@@ -21,12 +21,27 @@ type bacnetCommand struct {
 	Sign    bacnetSignCommand    `cmd:"" help:"Sign a node's request with the site CA."`
 	Revoke  bacnetRevokeCommand  `cmd:"" help:"Put a certificate on the site CA's revocation list."`
 	Import  bacnetImportCommand  `cmd:"" help:"Turn PEM, DER and PKCS #7 files into an output's settings."`
+	Read    bacnetReadCommand    `cmd:"" help:"Show the life safety zones on a hub, as a workstation sees them."`
+}
+
+func (*bacnetCommand) Help() string {
+	return `Examples:
+
+	tocsin bacnet ca
+	tocsin bacnet issue tocsin --host tocsin.example.com
+	tocsin bacnet import tocsin.key tocsin.pem ca.pem`
 }
 
 type bacnetCACommand struct {
 	Name string `placeholder:"TEXT" default:"BACnet/SC site CA" help:"The CA's Common Name (default: ${default})."`
 	Out  string `placeholder:"STEM" default:"ca" help:"Write STEM.pem and STEM.key (default: ${default})."`
 	Days int    `placeholder:"N" default:"7300" help:"How long the CA is valid (default: ${default})."`
+}
+
+func (*bacnetCACommand) Help() string {
+	return `Example:
+
+	tocsin bacnet ca --name "North campus CA"`
 }
 
 func (c *bacnetCACommand) Run() error {
@@ -60,6 +75,13 @@ type bacnetIssueCommand struct {
 	validityFlag
 }
 
+func (*bacnetIssueCommand) Help() string {
+	return `Examples:
+
+	tocsin bacnet issue tocsin --host tocsin.example.com
+	tocsin bacnet issue workstation --days 730`
+}
+
 func (c *bacnetIssueCommand) Run() error {
 	ca, err := c.load()
 	if err != nil {
@@ -69,6 +91,12 @@ func (c *bacnetIssueCommand) Run() error {
 }
 
 type bacnetRequestCommand struct{ bacnetNodeFlags }
+
+func (*bacnetRequestCommand) Help() string {
+	return `Example:
+
+	tocsin bacnet request tocsin --host tocsin.example.com`
+}
 
 func (c *bacnetRequestCommand) Run() error {
 	if err := pki.SaveRequest(c.request(0), c.Stem+".csr", c.Stem+".key"); err != nil {
@@ -83,6 +111,12 @@ type bacnetSignCommand struct {
 	Out     string `placeholder:"STEM" help:"Write STEM.pem, and STEM.p7b with the CA's certificate too (default: the request's name)."`
 	siteCAFlag
 	validityFlag
+}
+
+func (*bacnetSignCommand) Help() string {
+	return `Example:
+
+	tocsin bacnet sign controller.csr --days 730`
 }
 
 func (c *bacnetSignCommand) Run() error {
@@ -115,6 +149,12 @@ func (c *bacnetSignCommand) Run() error {
 type bacnetRevokeCommand struct {
 	Certificate string `arg:"" help:"The certificate's file."`
 	siteCAFlag
+}
+
+func (*bacnetRevokeCommand) Help() string {
+	return `Example:
+
+	tocsin bacnet revoke workstation.pem`
 }
 
 func (c *bacnetRevokeCommand) Run() error {

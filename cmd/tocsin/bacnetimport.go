@@ -23,6 +23,13 @@ type bacnetImportCommand struct {
 	Token  string   `placeholder:"TEXT" help:"An administrator's bearer token. Give it as TOCSIN_TOKEN, where other users cannot see it."`
 }
 
+func (*bacnetImportCommand) Help() string {
+	return `Examples:
+
+	tocsin bacnet import tocsin.key tocsin.pem ca.pem
+	tocsin bacnet import --output 2 ca.crl`
+}
+
 func (c *bacnetImportCommand) Run(ctx context.Context) error {
 	bundle, err := readBundle(c.Files...)
 	if err != nil {

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
+	"os/exec"
+	"path/filepath"
 
 	"github.com/tocsin-arc/tocsin/internal/client"
 	"github.com/tocsin-arc/tocsin/internal/demo"
@@ -17,7 +19,7 @@ import (
 type demoCommand struct{ serveFlags }
 
 func (*demoCommand) Help() string {
-	return `It takes the flags of serve. Without --data or --database-url, its data is removed when it ends.
+	return `It also serves its sites by Modbus and BACnet/SC, on loopback. It takes the flags of serve. Without --data or --database-url, its data is removed when it ends.
 
 Examples:
 
@@ -40,8 +42,21 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 		caller := &http.Request{RemoteAddr: "127.0.0.1:0", Header: http.Header{"Authorization": {"Bearer " + token}}}
 		return demo.Demo{
 			API: client.Within(n.api, caller), Receiver: fromHere(n.receiver.Addr()).String(), Console: n.url, Out: os.Stdout,
+			Dir: filepath.Join(c.dataDir(), "demo-bacnet"), Program: program(),
 		}.Run(ctx)
 	})
+}
+
+// program returns how to run this program from another terminal.
+func program() string {
+	self, err := os.Executable()
+	if err != nil {
+		return "tocsin"
+	}
+	if found, err := exec.LookPath("tocsin"); err == nil && found == self {
+		return "tocsin"
+	}
+	return self
 }
 
 // fromHere returns the address at which this machine reaches one of its own sockets.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -37,5 +38,30 @@ func TestEveryFlagOfServeIsInTheManual(t *testing.T) {
 		if !strings.Contains(string(manual), "`--"+flag.Name) {
 			t.Errorf("docs/configuration.md lacks --%s", flag.Name)
 		}
+	}
+}
+
+func TestEveryCommandHasExamplesThatParse(t *testing.T) {
+	word := regexp.MustCompile(`"[^"]*"|'[^']*'|\S+`)
+	err := kong.Visit(newParser(t.Context(), new(commands)).Model, func(node kong.Visitable, next kong.Next) error {
+		command, ok := node.(*kong.Node)
+		if !ok || command.Type != kong.CommandNode || command.Hidden {
+			return next(nil)
+		}
+		examples := regexp.MustCompile(`(?m)(?:^\t|\| )tocsin (.*)$`).FindAllStringSubmatch(command.Detail, -1)
+		if len(examples) == 0 {
+			t.Errorf("%s has no example", command.FullPath())
+		}
+		for _, example := range examples {
+			parser := newParser(t.Context(), new(commands))
+			// Trace reads no file that an example names.
+			if parsed, err := kong.Trace(parser, word.FindAllString(example[1], -1)); err != nil || parsed.Error != nil {
+				t.Errorf("tocsin %s: %v, %v", example[1], err, parsed.Error)
+			}
+		}
+		return next(nil)
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }

@@ -24,6 +24,14 @@ type sptCommand struct {
 	DC09       sptDC09Command       `cmd:"" name:"dc09" help:"Act as a SIA DC-09 panel: send an event or link tests."`
 }
 
+func (*sptCommand) Help() string {
+	return `Examples:
+
+	tocsin spt commission --receiver arc.example.com:5136 --handle 0A1B-2C3D-FB8C --key 0001-...-23B3
+	tocsin spt send fire --zone 3
+	tocsin spt run`
+}
+
 // transmitterFlags describe one transmitter. Its state file remembers the
 // addresses and the category.
 type transmitterFlags struct {

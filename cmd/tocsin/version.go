@@ -11,7 +11,13 @@ var release string
 
 type versionCommand struct{}
 
-func (versionCommand) Run() error {
+func (*versionCommand) Help() string {
+	return `Example:
+
+	tocsin version`
+}
+
+func (*versionCommand) Run() error {
 	_, err := fmt.Printf("tocsin %s, %s, %s/%s\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }

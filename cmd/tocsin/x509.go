@@ -14,10 +14,23 @@ type x509Command struct {
 	Issue x509IssueCommand `cmd:"" help:"Make a transmitter's certificate, signed by that CA."`
 }
 
+func (*x509Command) Help() string {
+	return `Examples:
+
+	tocsin x509 ca
+	tocsin x509 issue example.com:000123`
+}
+
 type x509CACommand struct {
 	Name string `placeholder:"TEXT" default:"Tocsin test CA" help:"The CA's Common Name (default: ${default})."`
 	Out  string `placeholder:"STEM" default:"ca" help:"Write STEM.pem and STEM.key (default: ${default})."`
 	validityFlag
+}
+
+func (*x509CACommand) Help() string {
+	return `Example:
+
+	tocsin x509 ca --name "Bench CA"`
 }
 
 func (c *x509CACommand) Run() error {
@@ -29,6 +42,12 @@ type x509IssueCommand struct {
 	CA   string `name:"ca" placeholder:"STEM" default:"ca" help:"Read the CA from STEM.pem and STEM.key (default: ${default})."`
 	Out  string `placeholder:"STEM" default:"spt" help:"Write STEM.pem and STEM.key (default: ${default})."`
 	validityFlag
+}
+
+func (*x509IssueCommand) Help() string {
+	return `Example:
+
+	tocsin x509 issue example.com:000123 --out unit123`
 }
 
 func (c *x509IssueCommand) Run() error {

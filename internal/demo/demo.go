@@ -25,6 +25,8 @@ type Demo struct {
 	API *client.Client
 	// Receiver is its UDP address, and Console the URL of its pages.
 	Receiver, Console string
+	// Dir is for the certificates of BACnet/SC, and Program is how to run tocsin.
+	Dir, Program string
 	// Out is where the story is told.
 	Out io.Writer
 }
@@ -51,6 +53,7 @@ func (d Demo) Run(ctx context.Context) error {
 	}
 	fmt.Fprintf(d.Out, "Commissioned %d transmitters, with %d paths, over UDP at %s.\n", len(transmitters), fleet.Stats().Paths, d.Receiver)
 	fmt.Fprintf(d.Out, "\nThis link logs in to the console, once:\n\n    %s%s\n\n", d.Console, link.Path)
+	d.serveOutputs(ctx)
 	fmt.Fprint(d.Out, "Events follow as they are stored. Two paths have just been cut: their faults\narrive within 10 and 20 seconds. Ctrl-C ends the demo.\n\n")
 
 	go play(ctx, transmitters)
