@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"os/user"
 	"path/filepath"
+	"strings"
 
 	"github.com/tocsin-arc/tocsin/internal/postgres"
 	"github.com/tocsin-arc/tocsin/store"
@@ -23,6 +25,8 @@ type databaseFlags struct {
 }
 
 func (f *databaseFlags) dataDir() string { return cmp.Or(f.Data, "tocsin-data") }
+
+func (f *databaseFlags) clusterDir() string { return filepath.Join(f.dataDir(), "postgres") }
 
 func (f *databaseFlags) keyFile() string {
 	return cmp.Or(f.KeyFile, filepath.Join(f.dataDir(), "tocsin.key"))
@@ -44,23 +48,76 @@ func (f *databaseFlags) open(ctx context.Context, config store.Config) (d databa
 		config.URL = d.cluster.URL()
 	}
 	if d.Store, err = store.Open(ctx, config); err != nil {
-		if d.cluster == nil && store.Unavailable(err) {
-			err = fmt.Errorf("%w: check --database-url, and that the server is running", err)
-		}
-		return d, errors.Join(err, d.close())
+		return d, errors.Join(f.advise(err), d.close())
 	}
 	return d, nil
+}
+
+// advise adds what to do to an error of opening the database.
+func (f *databaseFlags) advise(err error) error {
+	if f.DatabaseURL != "" && store.Unavailable(err) {
+		return fmt.Errorf("%w: check --database-url, and that the server is running", err)
+	}
+	return err
+}
+
+// maintain lends out a database that exists, whether or not a receiver runs on it.
+func (f *databaseFlags) maintain(ctx context.Context, use func(*store.Maintenance) error) (err error) {
+	url := f.DatabaseURL
+	if url == "" {
+		switch major, err := postgres.Version(f.clusterDir()); {
+		case err != nil:
+			return err
+		case major == 0:
+			return fmt.Errorf("%w: %s has none, so give the receiver's --data or --database-url", store.ErrEmpty, f.dataDir())
+		case !postgres.Running(f.clusterDir()):
+			return f.maintainAlone(ctx, use)
+		}
+		url = postgres.URL(f.clusterDir())
+	}
+	return f.maintainAt(ctx, url, use)
+}
+
+// maintainAlone runs the embedded cluster for the purpose, and makes it if it is new.
+func (f *databaseFlags) maintainAlone(ctx context.Context, use func(*store.Maintenance) error) error {
+	cluster, err := f.startCluster(ctx, quietLog())
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.maintainAt(ctx, cluster.URL(), use), cluster.Close())
+}
+
+func (f *databaseFlags) maintainAt(ctx context.Context, url string, use func(*store.Maintenance) error) error {
+	m, err := store.Maintain(ctx, store.Config{URL: url, KeyFile: f.keyFile(), Logger: quietLog()})
+	if err != nil {
+		return f.advise(err)
+	}
+	defer m.Close()
+	return use(m)
+}
+
+func quietLog() *slog.Logger { return (&logFlags{LogLevel: new(slog.LevelWarn)}).logger() }
+
+// operator names whoever runs this command, for the audit log.
+func operator() string {
+	name := os.Getenv("SUDO_USER")
+	if u, err := user.Current(); err == nil {
+		name = cmp.Or(name, u.Username)
+	}
+	return strings.TrimSpace(name + " at the command line")
+}
+
+func (f *databaseFlags) clusterConfig(log *slog.Logger) postgres.Config {
+	return postgres.Config{Dir: f.clusterDir(), Binaries: f.PostgresBin, Download: f.PostgresDownload, Logger: log}
 }
 
 func (f *databaseFlags) startCluster(ctx context.Context, log *slog.Logger) (*postgres.Cluster, error) {
 	if err := os.MkdirAll(f.dataDir(), 0o700); err != nil {
 		return nil, fmt.Errorf("%w: give --data a folder that this user can write to", err)
 	}
-	cluster, err := postgres.Start(ctx, postgres.Config{
-		Dir: filepath.Join(f.dataDir(), "postgres"), Binaries: f.PostgresBin, Download: f.PostgresDownload, Logger: log,
-	})
+	cluster, err := postgres.Start(ctx, f.clusterConfig(log))
 	if errors.Is(err, postgres.ErrInUse) {
-		err = fmt.Errorf("%w: stop that receiver, or give another --data; several nodes share a --database-url", err)
+		err = fmt.Errorf("%w: stop that receiver or backup, or give another --data; several nodes share a --database-url", err)
 	}
 	return cluster, err
 }

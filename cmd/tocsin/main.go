@@ -19,15 +19,27 @@ import (
 type commands struct {
 	Demo       demoCommand       `cmd:"" help:"Run a receiver with made-up sites, whose transmitters raise alarms."`
 	Serve      serveCommand      `cmd:"" help:"Run the receiver."`
+	Doctor     doctorCommand     `cmd:"" help:"Check that this machine and the database are fit for a receiver."`
+	Backup     backupCommand     `cmd:"" help:"Write the database to a file, also while the receiver runs."`
+	Restore    restoreCommand    `cmd:"" help:"Load a backup into an empty database."`
+	ChangeKey  changeKeyCommand  `cmd:"" help:"Replace the key that protects stored keys."`
 	Bench      benchCommand      `cmd:"" help:"Measure a receiver on this machine."`
 	BenchEcho  benchEchoCommand  `cmd:"" hidden:""`
 	Commission commissionCommand `cmd:"" help:"Bring a transmitter into service, test it, and get its certificate."`
 	SPT        sptCommand        `cmd:"" name:"spt" help:"Be a transmitter: commission, run, send, check a link, or run a fleet."`
 	Decode     decodeCommand     `cmd:"" help:"Explain a datagram field by field."`
 	X509       x509Command       `cmd:"" name:"x509" help:"Make a test CA and certificates for commissioning by X.509."`
-	BACnet     bacnetCommand     `cmd:"" name:"bacnet" help:"Make and import the certificates of BACnet/SC."`
+	BACnet     bacnetCommand     `cmd:"" name:"bacnet" help:"Make and import the certificates of BACnet/SC, and read a hub."`
 	Version    versionCommand    `cmd:"" help:"Print the version."`
 }
+
+const examples = `
+
+Examples:
+
+	tocsin demo
+	tocsin doctor --data /var/lib/tocsin --rct :5136
+	tocsin serve --data /var/lib/tocsin --rct :5136`
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -51,7 +63,7 @@ func main() {
 func newParser(ctx context.Context, commands *commands) *kong.Kong {
 	return kong.Must(commands,
 		kong.Name("tocsin"),
-		kong.Description("An alarm receiving centre. Every flag can also be given in the environment, as TOCSIN_NAME."),
+		kong.Description("An alarm receiving centre. Every flag can also be given in the environment, as TOCSIN_NAME."+examples),
 		kong.DefaultEnvars("TOCSIN"),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 		kong.BindTo(ctx, (*context.Context)(nil)),

@@ -73,7 +73,7 @@ func (f *serveFlags) runNode(ctx context.Context, adminToken string, beside func
 	if err := n.listen(ctx, f); err != nil {
 		return err
 	}
-	n.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	n.metrics.MustRegister(n.store.Collector(), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	config := api.Config{
 		Store: n.store, Receiver: n.receiver, Outputs: outputTypes(), Gatherer: n.metrics, Logger: n.log,
 		Version: version(), AdminToken: adminToken, Pages: console.New,

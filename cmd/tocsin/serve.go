@@ -45,7 +45,9 @@ type serveFlags struct {
 }
 
 // check finds what it can before anything is started or written.
-func (f *serveFlags) check() error {
+func (f *serveFlags) check() error { return cmp.Or(f.validate(), f.probeAddresses()) }
+
+func (f *serveFlags) validate() error {
 	const century = 36525
 	switch {
 	case f.RetentionDays < 1 || f.RetentionDays > century:
@@ -56,7 +58,7 @@ func (f *serveFlags) check() error {
 	if _, err := net.ResolveUDPAddr("udp", f.X509); err != nil || f.X509 == "" {
 		return fmt.Errorf("--x509 %q is no address: give host:port, or :port for every interface", f.X509)
 	}
-	return cmp.Or(f.receiverConfig(nil).Validate(), f.dc09Config(nil).Validate(), f.probeAddresses())
+	return cmp.Or(f.receiverConfig(nil).Validate(), f.dc09Config(nil).Validate())
 }
 
 func (f *serveFlags) dc09Config(log *slog.Logger) dc09.Config {
