@@ -54,7 +54,8 @@ func (s *Store) search(ctx context.Context, filter db.SearchEventsParams) (found
 	}
 	head, err := s.LastEventID(ctx)
 	first, last := filter.FirstID, min(filter.LastID, head)
-	for length := int64(searchStretch); err == nil && first <= last && filter.MaxRows > 0; length *= 16 {
+	for length := int64(searchStretch); err == nil && first <= last && filter.MaxRows > 0; length *= 32 {
+		filter.Rare = length > searchStretch
 		if filter.Newest {
 			filter.FirstID, filter.LastID = max(first, last-length+1), last
 			last -= length

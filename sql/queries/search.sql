@@ -11,7 +11,10 @@ WHERE id BETWEEN @first_id AND @last_id
     AND (sqlc.narg(since)::timestamptz IS NULL OR received >= sqlc.narg(since))
     AND (sqlc.narg(until)::timestamptz IS NULL OR received < sqlc.narg(until))
     AND (@words::text = '' OR to_tsvector('simple', description || ' ' || text) @@ plainto_tsquery('simple', @words))
-ORDER BY CASE WHEN @newest::boolean THEN id END DESC, id
+-- No index has the first order. Without it the planner may walk the ids, and take
+-- apart millions of texts, in the hope of meeting a rare word soon.
+ORDER BY CASE WHEN @rare::boolean THEN CASE WHEN @newest::boolean THEN -id ELSE id + 0 END END,
+    CASE WHEN @newest::boolean THEN id END DESC, id
 LIMIT @max_rows;
 
 -- No event before the result was received in or after the hour. Within its month

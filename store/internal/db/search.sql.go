@@ -77,8 +77,9 @@ WHERE id BETWEEN $1 AND $2
     AND ($10::timestamptz IS NULL OR received >= $10)
     AND ($11::timestamptz IS NULL OR received < $11)
     AND ($12::text = '' OR to_tsvector('simple', description || ' ' || text) @@ plainto_tsquery('simple', $12))
-ORDER BY CASE WHEN $13::boolean THEN id END DESC, id
-LIMIT $14
+ORDER BY CASE WHEN $13::boolean THEN CASE WHEN $14::boolean THEN -id ELSE id + 0 END END,
+    CASE WHEN $14::boolean THEN id END DESC, id
+LIMIT $15
 `
 
 type SearchEventsParams struct {
@@ -94,10 +95,13 @@ type SearchEventsParams struct {
 	Since         *time.Time
 	Until         *time.Time
 	Words         string
+	Rare          bool
 	Newest        bool
 	MaxRows       int32
 }
 
+// No index has the first order. Without it the planner may walk the ids, and take
+// apart millions of texts, in the hope of meeting a rare word soon.
 func (q *Queries) SearchEvents(ctx context.Context, arg SearchEventsParams) ([]Event, error) {
 	rows, err := q.db.Query(ctx, searchEvents,
 		arg.FirstID,
@@ -112,6 +116,7 @@ func (q *Queries) SearchEvents(ctx context.Context, arg SearchEventsParams) ([]E
 		arg.Since,
 		arg.Until,
 		arg.Words,
+		arg.Rare,
 		arg.Newest,
 		arg.MaxRows,
 	)
