@@ -75,9 +75,6 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 	receipt := record.Receipt{Outcomes: make([]record.Outcome, len(changes))}
 	var b *batch
 	err := n.store.transactOn(ctx, n.store.urgent, func(t *tx) (err error) {
-		if err := t.lock(ctx); err != nil {
-			return err
-		}
 		if b, err = t.loadBatch(ctx, node, changes); err != nil {
 			return err
 		}
@@ -102,23 +99,18 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 	return receipt, nil
 }
 
+// loadBatch takes the log's lock, and reads what the changes can touch.
 func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change) (*batch, error) {
 	b := &batch{node: node, held: set[int64]{}}
-	// Adoption takes the log's lock too, so this holds until t ends.
-	nodes, err := t.q.Neighbours(ctx, node)
-	if err != nil {
-		return nil, err
-	}
-	for _, other := range nodes {
-		if other.Holder == node || other.ID == node && !other.Stopped {
-			b.held.add(other.ID)
-		}
-	}
-	if !b.held.has(node) {
-		return nil, record.ErrFenced
-	}
-
-	rows, err := t.q.PathsAndSiblings(ctx, convert(changes, func(c record.Change) int64 { return c.Path }))
+	var rows []db.Path
+	err := t.line.together(ctx,
+		func() error { return t.lock(ctx) },
+		func() error { return t.loadHeld(ctx, b) },
+		func() (err error) {
+			rows, err = t.q.PathsAndSiblings(ctx, convert(changes, func(c record.Change) int64 { return c.Path }))
+			return err
+		},
+	)
 	if err != nil {
 		return nil, err
 	}
@@ -132,6 +124,23 @@ func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change)
 		return nil, err
 	}
 	return b, t.loadIdentities(ctx, b, changes)
+}
+
+// loadHeld's answer holds until t ends, since adoption takes the log's lock too.
+func (t *tx) loadHeld(ctx context.Context, b *batch) error {
+	nodes, err := t.q.Neighbours(ctx, b.node)
+	if err != nil {
+		return err
+	}
+	for _, other := range nodes {
+		if other.Holder == b.node || other.ID == b.node && !other.Stopped {
+			b.held.add(other.ID)
+		}
+	}
+	if !b.held.has(b.node) {
+		return record.ErrFenced
+	}
+	return nil
 }
 
 func (t *tx) loadReceipts(ctx context.Context, b *batch, changes []record.Change) error {

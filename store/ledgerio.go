@@ -30,14 +30,26 @@ func subjectColumns(subjects []subject) db.PointsByKeyParams {
 // loadLedger reads all that the events can touch, in at most one query of each kind.
 func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, error) {
 	l := newLedger(t.head.LastAlarm, len(events))
-	if err := t.loadPoints(ctx, l, events); err != nil {
-		return nil, err
+	sites := make(set[int64], len(events))
+	for i := range events {
+		sites.add(events[i].SiteID)
 	}
-	sites, handled, open := make(set[int64], len(events)), set[int64]{}, make(set[subject], len(events))
+	ids := sites.list()
+	return l, t.line.together(ctx,
+		func() error { return t.loadPointsAndAlarms(ctx, l, events) },
+		func() error { return t.loadTallies(ctx, l, ids) },
+		func() error { return t.loadTestModes(ctx, l, ids) },
+	)
+}
+
+func (t *tx) loadPointsAndAlarms(ctx context.Context, l *ledger, events []alarm.Event) error {
+	if err := t.loadPoints(ctx, l, events); err != nil {
+		return err
+	}
+	handled, open := set[int64]{}, make(set[subject], len(events))
 	var pathOnset *alarm.Event
 	for i := range events {
 		e := &events[i]
-		sites.add(e.SiteID)
 		if e.Kind == alarm.Handling {
 			handled.add(e.AlarmID)
 		}
@@ -49,22 +61,17 @@ func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, err
 		}
 	}
 	if err := t.loadOpenAlarms(ctx, l, open.list()); err != nil {
-		return nil, err
+		return err
 	}
 	for _, a := range l.alarms {
 		if a.IncidentID != 0 {
 			handled.add(a.IncidentID)
 		}
 	}
-	if err := t.loadAlarms(ctx, l, handled.list()); err != nil {
-		return nil, err
+	if err := t.loadAlarms(ctx, l, handled.list()); err != nil || pathOnset == nil {
+		return err
 	}
-	if pathOnset != nil {
-		if err := t.loadIncidentCandidates(ctx, l, pathOnset); err != nil {
-			return nil, err
-		}
-	}
-	return l, t.loadSites(ctx, l, sites.list())
+	return t.loadIncidentCandidates(ctx, l, pathOnset)
 }
 
 // alarmsTouchedBy adds the subjects of the alarms that e may open, join or restore.
@@ -166,15 +173,16 @@ func (t *tx) loadPoints(ctx context.Context, l *ledger, events []alarm.Event) er
 	return err
 }
 
-func (t *tx) loadSites(ctx context.Context, l *ledger, ids []int64) error {
+func (t *tx) loadTallies(ctx context.Context, l *ledger, ids []int64) error {
 	rows, err := t.q.SiteTallies(ctx, ids)
-	if err != nil {
-		return err
-	}
 	for _, row := range rows {
-		found := parseTallies(row.Tallies)
-		l.sites[row.SiteID] = &siteTally{tallies: found, found: found, stored: true}
+		site, found := l.site(row.SiteID), parseTallies(row.Tallies)
+		site.tallies, site.found, site.stored = found, found, true
 	}
+	return err
+}
+
+func (t *tx) loadTestModes(ctx context.Context, l *ledger, ids []int64) error {
 	tests, err := t.q.SitesInTest(ctx, ids)
 	for _, row := range tests {
 		l.site(row.ID).testUntil = timeOrZero(row.TestUntil)

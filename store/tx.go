@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/tocsin-arc/tocsin/alarm"
@@ -15,7 +14,7 @@ import (
 // A tx is a write transaction.
 type tx struct {
 	store *Store
-	conn  pgx.Tx
+	line  *pipeline
 	q     *db.Queries
 	now   time.Time
 	// later takes statements that return nothing. They go to the server together,
@@ -53,19 +52,16 @@ func (s *Store) transactOn(ctx context.Context, pool *pgxpool.Pool, fn func(*tx)
 		return err
 	}
 	defer conn.Release()
-	t := &tx{store: s, now: s.now()}
-	err = pgx.BeginFunc(ctx, conn, func(inner pgx.Tx) error {
-		line := &pipeline{Tx: inner}
-		t.conn, t.q, t.later = line, db.New(line), db.New(deferring{line})
-		if err := fn(t); err != nil {
-			return err
-		}
-		if err := t.finish(ctx); err != nil {
-			return err
-		}
-		return line.send(ctx)
-	})
-	if err != nil {
+	line := begin(conn.Conn())
+	defer line.rollBack(ctx)
+	t := &tx{store: s, now: s.now(), line: line, q: db.New(line), later: db.New(deferring{line})}
+	if err := fn(t); err != nil {
+		return err
+	}
+	if err := t.finish(ctx); err != nil {
+		return err
+	}
+	if err := line.commit(ctx); err != nil {
 		return err
 	}
 	s.news.tell(func(topic topic) bool { return slices.Contains(t.topics, topic) })
