@@ -103,7 +103,7 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change) (*batch, error) {
 	b := &batch{node: node, held: set[int64]{}}
 	var rows []db.Path
-	err := t.line.together(ctx,
+	err := t.conn.together(ctx,
 		func() error { return t.lock(ctx) },
 		func() error { return t.loadHeld(ctx, b) },
 		func() (err error) {

@@ -35,7 +35,7 @@ func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, err
 		sites.add(events[i].SiteID)
 	}
 	ids := sites.list()
-	return l, t.line.together(ctx,
+	return l, t.conn.together(ctx,
 		func() error { return t.loadPointsAndAlarms(ctx, l, events) },
 		func() error { return t.loadTallies(ctx, l, ids) },
 		func() error { return t.loadTestModes(ctx, l, ids) },

@@ -118,7 +118,7 @@ func TestANodePausedInACommitIsCutOff(t *testing.T) {
 	l := a.single()
 	err := a.write(t.Context(), func(tx *tx) error {
 		// Without this the test would pass by waiting for the backstop.
-		if _, err := tx.line.Exec(t.Context(), "SET LOCAL idle_in_transaction_session_timeout = 0"); err != nil {
+		if _, err := tx.conn.Exec(t.Context(), "SET LOCAL idle_in_transaction_session_timeout = 0"); err != nil {
 			t.Error(err)
 		}
 		tx.append(alarm.Event{Kind: alarm.System, Code: "stale"})

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"io"
 	"iter"
 
 	"github.com/jackc/pgx/v5"
@@ -132,6 +133,14 @@ func (p *pipeline) CopyFrom(ctx context.Context, table pgx.Identifier, columns [
 		return 0, err
 	}
 	return p.conn.CopyFrom(ctx, table, columns, rows)
+}
+
+// copyText runs a COPY statement on rows in its own format.
+func (p *pipeline) copyText(ctx context.Context, rows io.Reader, sql string) (pgconn.CommandTag, error) {
+	if err := p.send(ctx); err != nil {
+		return pgconn.CommandTag{}, err
+	}
+	return p.conn.PgConn().CopyFrom(ctx, rows, sql)
 }
 
 type failedRow struct{ err error }

@@ -127,7 +127,7 @@ func (t *tx) loadTable(ctx context.Context, table backup.Table, rows io.Reader) 
 		_, err = t.conn.Exec(ctx, "DELETE FROM "+name)
 	}
 	if err == nil {
-		_, err = t.conn.Conn().PgConn().CopyFrom(ctx, rows, fmt.Sprintf("COPY %s (%s) FROM STDIN", name, columnList(table)))
+		_, err = t.conn.copyText(ctx, rows, fmt.Sprintf("COPY %s (%s) FROM STDIN", name, columnList(table)))
 	}
 	if err == nil {
 		err = setLastID(ctx, t.conn, table)

@@ -14,7 +14,7 @@ import (
 // A tx is a write transaction.
 type tx struct {
 	store *Store
-	line  *pipeline
+	conn  *pipeline
 	q     *db.Queries
 	now   time.Time
 	// later takes statements that return nothing. They go to the server together,
@@ -54,7 +54,7 @@ func (s *Store) transactOn(ctx context.Context, pool *pgxpool.Pool, fn func(*tx)
 	defer conn.Release()
 	line := begin(conn.Conn())
 	defer line.rollBack(ctx)
-	t := &tx{store: s, now: s.now(), line: line, q: db.New(line), later: db.New(deferring{line})}
+	t := &tx{store: s, now: s.now(), conn: line, q: db.New(line), later: db.New(deferring{line})}
 	if err := fn(t); err != nil {
 		return err
 	}
