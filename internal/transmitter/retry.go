@@ -83,15 +83,10 @@ func (p *path) portable() bool { return p.step == live || p.request.id == ts5013
 // fanOut returns how many addresses the next try goes to in turn, after the one in
 // use. Asking several keeps a dead node from costing a whole time-out.
 func (p *path) fanOut() int {
-	switch {
-	case !p.portable() || p.backoff < triesBeforeFailover:
+	if !p.portable() || p.backoff < triesBeforeFailover {
 		return 0
-	case p.request.id == ts50136.MsgEvent:
-		// Each node that gets it makes a commit.
-		return 1
-	default:
-		return min(int(p.receivers), maxFanOut)
 	}
+	return min(int(p.receivers), maxFanOut)
 }
 
 func (p *path) nextReceiver() { p.receiver = (p.receiver + 1) % p.receivers }
