@@ -24,6 +24,9 @@ type resumption struct {
 func (e *engine) resume(p *path, k *key, f *frame) reason {
 	ordinal, last := k.ordinal(f.TX), k.resumed
 	switch {
+	case f.ID == ts50136.MsgPoll:
+		e.invite(p, f)
+		return accepted
 	case f.ID != ts50136.MsgEvent && f.ID != ts50136.MsgTransparent, ordinal == 0, ordinal > lastOrdinal:
 		return e.turnAway(f)
 	case ordinal < last.ordinal:

@@ -45,6 +45,7 @@ func (e *engine) underMasterKey(p *path, m *record.Master, packet udp.Packet) re
 // offer stores a session key and then sends it.
 func (e *engine) offer(p *path, a *attempt, f frame) {
 	a.owed = true
+	delete(e.invited, p)
 	k := e.makeKey(a.under, a.cipher, ts50136.SHA256, a.lastTX)
 	e.commit(p, setUp, record.Change{Op: record.Offer, Key: &k.Key, From: f.route.remote}, func(outcome record.Outcome) {
 		if outcome != record.Applied {

@@ -82,6 +82,7 @@ func (e *engine) tick() {
 	if e.failingSince != never {
 		return
 	}
+	e.expireInvitations()
 	for range timersPerTick {
 		if len(e.timers) == 0 || e.timers[0].at > e.now || !e.room(upkeep) {
 			return
