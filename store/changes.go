@@ -21,6 +21,7 @@ type batch struct {
 	handles map[uint32][]int64
 	devices map[[16]byte][]int64
 
+	senders       map[int64]*sender
 	receipts      map[int64]*receipt
 	earlierCopies map[*record.Message]int64
 	dc09Receipts  map[dc09Key]*dc09Receipt
@@ -29,16 +30,17 @@ type batch struct {
 }
 
 func (b *batch) apply(c *record.Change, now time.Time) record.Outcome {
+	at := plausibleTime(c.Time, now)
+	if c.Op == record.Deliver {
+		return b.deliver(b.senders[c.Path], c.Message, at)
+	}
 	p := b.paths[c.Path]
 	if p == nil {
 		return record.Refused
 	}
-	at := plausibleTime(c.Time, now)
 	holds := p.Epoch == c.Epoch && b.held.has(p.NodeID)
 	var ok bool
 	switch c.Op {
-	case record.Deliver:
-		return b.deliver(p, c.Message, at)
 	case record.Contact:
 		if ok = p.admits(c.Handle); ok {
 			p.progress(at, c.From, &p.ContactedAt)

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
-	"github.com/tocsin-arc/tocsin/store/internal/db"
 )
 
 // commitTimeout ends the wait on a connection to a server that has vanished, so
@@ -97,165 +95,4 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 		return record.Receipt{}, err
 	}
 	return receipt, nil
-}
-
-// loadBatch takes the log's lock, and reads what the changes can touch.
-func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change) (*batch, error) {
-	b := &batch{node: node, held: set[int64]{}}
-	var rows []db.Path
-	err := t.conn.together(ctx,
-		func() error { return t.lock(ctx) },
-		func() error { return t.loadHeld(ctx, b) },
-		func() (err error) {
-			rows, err = t.q.PathsAndSiblings(ctx, convert(changes, func(c record.Change) int64 { return c.Path }))
-			return err
-		},
-	)
-	if err != nil {
-		return nil, err
-	}
-	if b.roster, err = t.loadRoster(ctx, rows); err != nil {
-		return nil, err
-	}
-	if err := t.loadReceipts(ctx, b, changes); err != nil {
-		return nil, err
-	}
-	if err := t.loadEarlierCopies(ctx, b, changes); err != nil {
-		return nil, err
-	}
-	return b, t.loadIdentities(ctx, b, changes)
-}
-
-// loadHeld's answer holds until t ends, since adoption takes the log's lock too.
-func (t *tx) loadHeld(ctx context.Context, b *batch) error {
-	nodes, err := t.q.Neighbours(ctx, b.node)
-	if err != nil {
-		return err
-	}
-	for _, other := range nodes {
-		if other.Holder == b.node || other.ID == b.node && !other.Stopped {
-			b.held.add(other.ID)
-		}
-	}
-	if !b.held.has(b.node) {
-		return record.ErrFenced
-	}
-	return nil
-}
-
-func (t *tx) loadReceipts(ctx context.Context, b *batch, changes []record.Change) error {
-	var paths []int64
-	var dc09 db.DC09ReceiptsParams
-	for i := range changes {
-		c := &changes[i]
-		switch p := b.paths[c.Path]; {
-		case c.Op != record.Deliver || c.Message == nil || p == nil:
-		case alarm.Protocol(p.owner.Protocol) == alarm.DC09:
-			dc09.PathIds, dc09.Sequences = append(dc09.PathIds, p.ID), append(dc09.Sequences, int32(c.Message.Sequence))
-		default:
-			for _, sibling := range p.owner.paths {
-				paths = append(paths, sibling.ID)
-			}
-		}
-	}
-	b.receipts, b.dc09Receipts = make(map[int64]*receipt, len(paths)), make(map[dc09Key]*dc09Receipt, len(dc09.PathIds))
-	if len(paths) > 0 {
-		rows, err := t.q.Receipts(ctx, paths)
-		if err != nil {
-			return err
-		}
-		for _, row := range rows {
-			b.receipts[row.PathID] = &receipt{Receipt: row, stored: true}
-		}
-	}
-	if len(dc09.PathIds) == 0 {
-		return nil
-	}
-	rows, err := t.q.DC09Receipts(ctx, dc09)
-	for _, row := range rows {
-		r := &dc09Receipt{Dc09Receipt: row}
-		r.found, b.dc09Receipts[dc09Key{row.PathID, row.Sequence}] = r.mark(), r
-	}
-	return err
-}
-
-// loadEarlierCopies looks up the few messages that the other path has overtaken.
-func (t *tx) loadEarlierCopies(ctx context.Context, b *batch, changes []record.Change) error {
-	b.earlierCopies = map[*record.Message]int64{}
-	for i := range changes {
-		p, m := b.paths[changes[i].Path], changes[i].Message
-		if p == nil || m == nil || !b.overtaken(p, m) {
-			continue
-		}
-		ids, err := t.q.EarlierCopy(ctx, db.EarlierCopyParams{
-			TransmitterID: p.owner.ID, Path: p.Name, Occurred: timeOfMessage(m), Raw: m.Events[0].Raw,
-		})
-		if err != nil {
-			return err
-		}
-		for _, id := range ids {
-			b.earlierCopies[m] = id
-		}
-	}
-	return nil
-}
-
-// loadIdentities finds who uses the handles and Device IDs that the changes ask for.
-func (t *tx) loadIdentities(ctx context.Context, b *batch, changes []record.Change) error {
-	var handles []int64
-	var devices [][]byte
-	for i := range changes {
-		if m := changes[i].Master; m != nil {
-			handles, devices = append(handles, int64(m.Handle)), append(devices, m.DeviceID[:])
-		}
-	}
-	if len(handles) == 0 {
-		return nil
-	}
-	b.handles, b.devices = map[uint32][]int64{}, map[[16]byte][]int64{}
-	byHandle, err := t.q.HandlesInUse(ctx, handles)
-	if err != nil {
-		return err
-	}
-	for _, row := range byHandle {
-		b.handles[uint32(row.Handle)] = append(b.handles[uint32(row.Handle)], row.ID)
-	}
-	byDevice, err := t.q.DevicesInUse(ctx, devices)
-	for _, row := range byDevice {
-		id := [16]byte(row.DeviceID)
-		b.devices[id] = append(b.devices[id], row.TransmitterID)
-	}
-	return err
-}
-
-func (t *tx) saveBatch(ctx context.Context, b *batch) error {
-	var first, next []*db.Receipt
-	for _, p := range b.ordered {
-		switch r := b.receipts[p.ID]; {
-		case r == nil || !r.changed:
-		case r.stored:
-			next = append(next, &r.Receipt)
-		default:
-			first = append(first, &r.Receipt)
-		}
-	}
-	var dc09 []*db.Dc09Receipt
-	for _, r := range b.dc09Receipts {
-		if r.mark() != r.found {
-			dc09 = append(dc09, &r.Dc09Receipt)
-		}
-	}
-	columns := receiptColumns(next)
-	err := cmp.Or(
-		unlessEmpty(ctx, len(first), t.later.AddReceipts, receiptColumns(first)),
-		unlessEmpty(ctx, len(next), t.later.SetReceipts, db.SetReceiptsParams{
-			Ids: columns.PathID, KeyID: columns.KeyID, Ordinal: columns.Ordinal, Digests: slices.Concat(columns.Digest...),
-			EventID: columns.EventID, OriginalID: columns.OriginalID, Occurred: columns.Occurred,
-		}),
-		unlessEmpty(ctx, len(dc09), t.later.SaveDC09Receipts, dc09ReceiptColumns(dc09)),
-	)
-	for _, result := range b.results {
-		err = cmp.Or(err, t.later.CompleteCommand(ctx, result))
-	}
-	return err
 }

@@ -10,6 +10,19 @@ import (
 	"github.com/tocsin-arc/tocsin/store/internal/db"
 )
 
+// A sender is a path that a batch has a message from, or that path's sibling.
+type sender struct {
+	*db.SendersRow
+	sibling *sender
+}
+
+func (s *sender) isDC09() bool { return alarm.Protocol(s.Protocol) == alarm.DC09 }
+
+// mayChangeKey is false for nearly every message, and then no key need be decrypted.
+func (s *sender) mayChangeKey(m *record.Message) bool {
+	return !s.isDC09() && (m.KeyID != s.SessionID || m.KeyID == 0)
+}
+
 type receipt struct {
 	db.Receipt
 	stored, changed bool
@@ -26,18 +39,18 @@ type dc09Receipt struct {
 	found dc09Mark
 }
 
-func (b *batch) deliver(p *path, m *record.Message, at time.Time) record.Outcome {
+func (b *batch) deliver(s *sender, m *record.Message, at time.Time) record.Outcome {
 	switch {
-	case m == nil:
+	case s == nil || m == nil:
 		return record.Refused
-	case alarm.Protocol(p.owner.Protocol) == alarm.DC09:
-		return b.deliverDC09(p, m, at)
+	case s.isDC09():
+		return b.deliverDC09(s, m, at)
 	}
-	if last := b.receipts[p.ID]; last != nil && last.KeyID == m.KeyID && last.Ordinal >= int32(m.Ordinal) {
+	if last := b.receipts[s.ID]; last != nil && last.KeyID == m.KeyID && last.Ordinal >= int32(m.Ordinal) {
 		return record.Duplicate
 	}
-	// Nearly every message is under the session key, and needs nothing decrypted.
-	if p.ring != nil || p.SessionID != m.KeyID || m.KeyID == 0 {
+	// An earlier change of this batch may have replaced the session key.
+	if p := b.paths[s.ID]; s.mayChangeKey(m) || p != nil && p.ring != nil {
 		k := b.keyring(p)
 		before := k.session
 		if !k.confirm(m.KeyID) {
@@ -47,16 +60,16 @@ func (b *batch) deliver(p *path, m *record.Message, at time.Time) record.Outcome
 			p.revise()
 		}
 	}
-	r := cmp.Or(b.receipts[p.ID], &receipt{Receipt: db.Receipt{PathID: p.ID, Digest: make([]byte, len(m.Digest))}})
+	r := cmp.Or(b.receipts[s.ID], &receipt{Receipt: db.Receipt{PathID: s.ID, Digest: make([]byte, len(m.Digest))}})
 	if original := b.earlierCopies[m]; original != 0 {
 		// The transmitter has moved on, so its latest message stays what it was.
-		b.store(p, m, original, at)
+		b.store(s, m, original, at)
 	} else {
-		original = b.repeated(p.owner, m)
-		r.EventID = b.store(p, m, original, at)
+		original = b.repeated(s, m)
+		r.EventID = b.store(s, m, original, at)
 		r.OriginalID, r.Digest, r.Occurred = cmp.Or(original, r.EventID), m.Digest[:], timeOfMessage(m)
 	}
-	r.KeyID, r.Ordinal, r.changed, b.receipts[p.ID] = m.KeyID, int32(m.Ordinal), true, r
+	r.KeyID, r.Ordinal, r.changed, b.receipts[s.ID] = m.KeyID, int32(m.Ordinal), true, r
 	return record.Applied
 }
 
@@ -68,9 +81,11 @@ func timeOfMessage(m *record.Message) time.Time {
 	return plausibleTime(m.Events[0].Occurred, time.Time{})
 }
 
-func (b *batch) latestReceipt(t *transmitter) (latest *receipt) {
-	for _, p := range t.paths {
-		if r := b.receipts[p.ID]; r != nil && (latest == nil || r.EventID > latest.EventID) {
+// latestReceipt is the transmitter's, by either path.
+func (b *batch) latestReceipt(s *sender) *receipt {
+	latest := b.receipts[s.ID]
+	if s.sibling != nil {
+		if r := b.receipts[s.sibling.ID]; r != nil && (latest == nil || r.EventID > latest.EventID) {
 			latest = r
 		}
 	}
@@ -78,8 +93,8 @@ func (b *batch) latestReceipt(t *transmitter) (latest *receipt) {
 }
 
 // repeated returns the first event of the message that m was sent again for, or 0.
-func (b *batch) repeated(t *transmitter, m *record.Message) int64 {
-	latest := b.latestReceipt(t)
+func (b *batch) repeated(s *sender, m *record.Message) int64 {
+	latest := b.latestReceipt(s)
 	if latest == nil || m.Digest == [16]byte{} || latest.KeyID == m.KeyID || !bytes.Equal(latest.Digest, m.Digest[:]) {
 		return 0
 	}
@@ -90,20 +105,20 @@ func (b *batch) repeated(t *transmitter, m *record.Message) int64 {
 // is reset at each power-up gives new events the times of old ones.
 const overtakeWindow = 10 * time.Minute
 
-// overtaken reports whether a later message has come by p's other path. That happens
+// overtaken reports whether a later message has come by the other path. That happens
 // when m waits in a node that cannot commit, while the transmitter sends it again
 // and carries on. Taken as new, a stale restore would clear a live condition.
-func (b *batch) overtaken(p *path, m *record.Message) bool {
-	latest, at := b.latestReceipt(p.owner), timeOfMessage(m)
-	if latest == nil || latest.PathID == p.ID || at.IsZero() {
+func (b *batch) overtaken(s *sender, m *record.Message) bool {
+	latest, at := b.latestReceipt(s), timeOfMessage(m)
+	if latest == nil || latest.PathID == s.ID || at.IsZero() {
 		return false
 	}
 	ahead := latest.Occurred.Sub(at)
 	return ahead > 0 && ahead < overtakeWindow
 }
 
-func (b *batch) deliverDC09(p *path, m *record.Message, at time.Time) record.Outcome {
-	key := dc09Key{p.ID, int32(m.Sequence)}
+func (b *batch) deliverDC09(s *sender, m *record.Message, at time.Time) record.Outcome {
+	key := dc09Key{s.ID, int32(m.Sequence)}
 	last := b.dc09Receipts[key]
 	switch {
 	case last == nil:
@@ -112,17 +127,17 @@ func (b *batch) deliverDC09(p *path, m *record.Message, at time.Time) record.Out
 	case bytes.Equal(last.Digest, m.Digest[:]) && at.Sub(last.Received).Abs() < record.RepeatWindow, b.doubts.stored(m, last):
 		return record.Duplicate
 	}
-	b.store(p, m, 0, at)
-	last.Dc09Receipt = db.Dc09Receipt{PathID: p.ID, Sequence: key.sequence, Digest: m.Digest[:], Received: at}
+	b.store(s, m, 0, at)
+	last.Dc09Receipt = db.Dc09Receipt{PathID: s.ID, Sequence: key.sequence, Digest: m.Digest[:], Received: at}
 	return record.Applied
 }
 
 // store appends a message's events, as repeats of those from original on unless
 // that is 0, and returns the first one's ID.
-func (b *batch) store(p *path, m *record.Message, original int64, at time.Time) (first int64) {
+func (b *batch) store(s *sender, m *record.Message, original int64, at time.Time) (first int64) {
 	for i, e := range m.Events {
-		e.Kind, e.Path, e.Received = alarm.Signal, p.name(), plausibleTime(e.Received, at)
-		e.SiteID, e.TransmitterID, e.Account = p.owner.SiteID, p.owner.ID, p.owner.Account
+		e.Kind, e.Path, e.Received = alarm.Signal, alarm.PathName(s.Name), plausibleTime(e.Received, at)
+		e.SiteID, e.TransmitterID, e.Account = s.SiteID, s.TransmitterID, s.Account
 		e.RepeatOf, e.AlarmID = 0, 0
 		if original != 0 {
 			e.RepeatOf = original + int64(i)

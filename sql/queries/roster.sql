@@ -7,6 +7,12 @@ SELECT * FROM paths WHERE revision > @after ORDER BY revision LIMIT @max_rows;
 SELECT * FROM paths
 WHERE transmitter_id = ANY(ARRAY(SELECT p.transmitter_id FROM paths p WHERE p.id = ANY(@ids::bigint[]))) AND NOT retired;
 
+-- name: Senders :many
+-- The little that storing a message needs to know of its path and that one's siblings.
+SELECT p.id, p.name, p.session_id, p.transmitter_id, t.site_id, t.account, t.protocol
+FROM paths p, LATERAL (SELECT site_id, account, protocol FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+WHERE p.transmitter_id = ANY(ARRAY(SELECT own.transmitter_id FROM paths own WHERE own.id = ANY(@ids::bigint[]))) AND NOT p.retired;
+
 -- name: PathsOfTransmitter :many
 SELECT * FROM paths WHERE transmitter_id = $1 AND NOT retired;
 

@@ -552,6 +552,51 @@ func (q *Queries) SavePaths(ctx context.Context, arg SavePathsParams) error {
 	return err
 }
 
+const senders = `-- name: Senders :many
+SELECT p.id, p.name, p.session_id, p.transmitter_id, t.site_id, t.account, t.protocol
+FROM paths p, LATERAL (SELECT site_id, account, protocol FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+WHERE p.transmitter_id = ANY(ARRAY(SELECT own.transmitter_id FROM paths own WHERE own.id = ANY($1::bigint[]))) AND NOT p.retired
+`
+
+type SendersRow struct {
+	ID            int64
+	Name          string
+	SessionID     int64
+	TransmitterID int64
+	SiteID        int64
+	Account       string
+	Protocol      string
+}
+
+// The little that storing a message needs to know of its path and that one's siblings.
+func (q *Queries) Senders(ctx context.Context, ids []int64) ([]SendersRow, error) {
+	rows, err := q.db.Query(ctx, senders, ids)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []SendersRow
+	for rows.Next() {
+		var i SendersRow
+		if err := rows.Scan(
+			&i.ID,
+			&i.Name,
+			&i.SessionID,
+			&i.TransmitterID,
+			&i.SiteID,
+			&i.Account,
+			&i.Protocol,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const setReceipts = `-- name: SetReceipts :exec
 UPDATE receipts SET
     key_id = ($1::bigint[])[width_bucket(path_id, $2::bigint[])],
