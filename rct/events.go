@@ -26,7 +26,7 @@ const maxExtraFields = 16
 // message turns an authentic request into what to store, and gives the result to
 // answer with once it is stored. Nothing is refused: that would lose an alarm.
 func (e *engine) message(p *path, k *key, f *frame) (*record.Message, ts50136.Result) {
-	m := &record.Message{KeyID: k.ID, Ordinal: k.ordinal(f.TX)}
+	m := &record.Message{KeyID: k.id, Ordinal: k.ordinal(f.TX)}
 	data := bytes.Clone(f.Data)
 	if f.ID == ts50136.MsgTransparent {
 		m.Events = []alarm.Event{{

@@ -1,11 +1,11 @@
 package rct
 
 import (
-	"bytes"
 	"strings"
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
+	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
 
 // learn takes in a path as the store has it now. It may be told the same twice.
@@ -37,7 +37,7 @@ func (e *engine) retire(p *path) {
 
 func (e *engine) learnCredentials(p *path, r *record.Path) {
 	e.reindex(p, func() {
-		p.secret, p.candidate, p.master = r.Secret, detach(r.Candidate), detach(r.Master)
+		p.secret, p.candidate, p.master = r.Secret, masterOf(r.Candidate), masterOf(r.Master)
 		if r.DC09 != nil {
 			p.account = &account{strings.ToUpper(r.Account), *r.DC09, p.from()}
 		}
@@ -50,19 +50,11 @@ func (e *engine) learnCredentials(p *path, r *record.Path) {
 		if k == nil {
 			return e.newKey(*stored)
 		}
-		k.Hash = stored.Hash
+		k.hash = ts50136.Hash(stored.Hash)
 		return k
 	}
 	p.session, p.pushed, p.offered = keep(r.Session), keep(r.Pushed), keep(r.Offered)
 	p.checkLink()
-}
-
-// detach copies a master set, whose key would keep all that was decrypted with it in memory.
-func detach(m *record.Master) *record.Master {
-	if m == nil {
-		return nil
-	}
-	return &record.Master{Handle: m.Handle, Key: bytes.Clone(m.Key), Cipher: m.Cipher, DeviceID: m.DeviceID}
 }
 
 func (e *engine) learnSupervision(p *path, r *record.Path) {

@@ -1,7 +1,6 @@
 package rct
 
 import (
-	"bytes"
 	"encoding/binary"
 	"slices"
 
@@ -15,7 +14,13 @@ const lastOrdinal = 65_000
 
 // A key is one generation of a session key.
 type key struct {
-	record.Key
+	// These are those of a record.Key.
+	material
+	hash   ts50136.Hash
+	baseTX uint16
+	handle uint32
+	id     int64
+
 	// expanded is made on first use: most keys of a standby node have none.
 	expanded ts50136.Key
 	issued   instant
@@ -23,13 +28,15 @@ type key struct {
 }
 
 func (e *engine) newKey(stored record.Key) *key {
-	stored.Secret = bytes.Clone(stored.Secret)
-	return &key{Key: stored, issued: e.now - max(0, min(e.wall.Sub(stored.Issued), maxKeyAge))}
+	return &key{
+		material: materialOf(stored.Cipher, stored.Secret), hash: ts50136.Hash(stored.Hash), baseTX: stored.BaseTX,
+		handle: stored.Handle, id: stored.ID, issued: e.now - max(0, min(e.wall.Sub(stored.Issued), maxKeyAge)),
+	}
 }
 
 // makeKey draws a session key for a conversation whose last TX is given.
-func (e *engine) makeKey(handle uint32, cipher ts50136.Cipher, hash ts50136.Hash, lastTX uint16) *key {
-	return e.newKey(record.Key{
+func (e *engine) makeKey(handle uint32, cipher ts50136.Cipher, hash ts50136.Hash, lastTX uint16) *record.Key {
+	return &record.Key{
 		ID:     int64(binary.BigEndian.Uint64(e.randomBytes(8))>>1 | 1),
 		Handle: handle,
 		Secret: e.randomBytes(cipher.KeySize()),
@@ -38,26 +45,20 @@ func (e *engine) makeKey(handle uint32, cipher ts50136.Cipher, hash ts50136.Hash
 		// A request still in flight may be repeated under the new key.
 		BaseTX: lastTX - ts50136.Window - 1,
 		Issued: e.wall,
-	})
-}
-
-// expand returns the zero Key, which opens nothing, if the secret is unusable.
-func expand(cipher uint8, secret []byte) ts50136.Key {
-	k, _ := ts50136.NewKey(ts50136.Cipher(cipher), secret)
-	return k
+	}
 }
 
 func (k *key) block() ts50136.Key {
 	if k.expanded.IsZero() {
-		k.expanded = expand(k.Cipher, k.Secret)
+		k.expanded = k.expand()
 	}
 	return k.expanded
 }
 
-func (k *key) plain() bool { return ts50136.Cipher(k.Cipher) == ts50136.NoCipher }
+func (k *key) plain() bool { return k.cipher == ts50136.NoCipher }
 
 // ordinal orders the transmitter's frames under this key.
-func (k *key) ordinal(tx uint16) uint16 { return tx - k.BaseTX }
+func (k *key) ordinal(tx uint16) uint16 { return tx - k.baseTX }
 
 // rotationDue returns when to draw p's next session key (clause 5.5.2).
 func (e *engine) rotationDue(p *path) instant {
@@ -78,13 +79,14 @@ func (e *engine) rotationDue(p *path) instant {
 func (e *engine) rotate(p *path, then func(*key)) {
 	l := p.link
 	l.issuing = true
-	k := e.makeKey(l.key.Handle, l.cipher, l.hash, l.lastTX)
-	e.commit(p, setUp, record.Change{Op: record.Push, Key: &k.Key}, func(outcome record.Outcome) {
+	drawn := e.makeKey(l.key.handle, l.cipher, l.hash, l.lastTX)
+	e.commit(p, setUp, record.Change{Op: record.Push, Key: drawn}, func(outcome record.Outcome) {
 		l.issuing = false
 		if outcome != record.Applied {
 			p.unlink(l)
 			return
 		}
+		k := e.newKey(*drawn)
 		p.pushed, l.switched = k, false
 		e.stats.Rotations++
 		if then != nil && p.link == l {

@@ -1,7 +1,6 @@
 package rct
 
 import (
-	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/udp"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
@@ -26,7 +25,7 @@ type link struct {
 	refusedKey  bool // or that it takes no pushed key
 }
 
-func (l *link) seal(k *key) seal { return seal{handle: k.Handle, key: k.block(), hash: l.hash} }
+func (l *link) seal(k *key) seal { return seal{handle: k.handle, key: k.block(), hash: l.hash} }
 
 // unlink forgets l, unless a new session has replaced it already.
 func (p *path) unlink(l *link) {
@@ -44,11 +43,11 @@ func (p *path) conversation(k *key) (*counters, ts50136.Hash) {
 	if a := p.attempt; a != nil && a.offered == k {
 		return &a.counters, ts50136.SHA256
 	}
-	return nil, ts50136.Hash(k.Hash)
+	return nil, k.hash
 }
 
 // underSessionKey applies the sequence rules to a datagram, if it is under k.
-func (e *engine) underSessionKey(p *path, m *record.Master, k *key, packet udp.Packet) reason {
+func (e *engine) underSessionKey(p *path, m *master, k *key, packet udp.Packet) reason {
 	var f frame
 	if !e.decrypt(&f, k.block(), packet) {
 		return badHash
@@ -103,11 +102,11 @@ func (e *engine) underSessionKey(p *path, m *record.Master, k *key, packet udp.P
 
 // verify checks a frame's hash. A repeat of the request that changed the hash
 // still has the old one.
-func (e *engine) verify(p *path, m *record.Master, f *frame, hash ts50136.Hash, at place) bool {
-	if f.seal.hash = hash; e.codec.Verify(hash, &m.DeviceID) {
+func (e *engine) verify(p *path, m *master, f *frame, hash ts50136.Hash, at place) bool {
+	if f.seal.hash = hash; e.codec.Verify(hash, &m.deviceID) {
 		return true
 	}
-	if f.seal.hash = hash ^ ts50136.RIPEMD256; e.codec.Verify(f.seal.hash, &m.DeviceID) {
+	if f.seal.hash = hash ^ ts50136.RIPEMD256; e.codec.Verify(f.seal.hash, &m.deviceID) {
 		return f.ID == ts50136.MsgHash && (at == repeated || at == elsewhere)
 	}
 	if at == fresh || at == elsewhere && (f.ID == ts50136.MsgPoll || f.ID == ts50136.MsgEvent) {

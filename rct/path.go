@@ -6,6 +6,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/record"
+	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
 
 // A path is the receiver's view of one transmission path.
@@ -19,7 +20,7 @@ type path struct {
 	channels                 alarm.ChannelMap
 	account                  *account
 	secret                   *record.Secret
-	candidate, master        *record.Master
+	candidate, master        *master
 	session, pushed, offered *key
 	commands                 []record.Command
 	epoch                    int64
@@ -66,9 +67,9 @@ func (p *path) fence() int64 {
 }
 
 // masterSet returns the master set that has the handle, or nil.
-func (p *path) masterSet(handle uint32) *record.Master {
-	for _, m := range [...]*record.Master{p.master, p.candidate} {
-		if m != nil && m.Handle == handle {
+func (p *path) masterSet(handle uint32) *master {
+	for _, m := range [...]*master{p.master, p.candidate} {
+		if m != nil && m.handle == handle {
 			return m
 		}
 	}
@@ -78,7 +79,7 @@ func (p *path) masterSet(handle uint32) *record.Master {
 // key returns the session key of a generation, or nil.
 func (p *path) key(id int64) *key {
 	for _, k := range [...]*key{p.session, p.pushed, p.offered} {
-		if k != nil && k.ID == id {
+		if k != nil && k.id == id {
 			return k
 		}
 	}
@@ -87,12 +88,12 @@ func (p *path) key(id int64) *key {
 
 // confirm makes a key the session's, now that a frame has come under it. Only
 // then is the old one given up (clause 5.5.2).
-func (p *path) confirm(id int64, hash uint8) {
+func (p *path) confirm(id int64, hash ts50136.Hash) {
 	k := p.key(id)
 	if k == nil {
 		return
 	}
-	k.Hash = hash
+	k.hash = hash
 	if k == p.session {
 		return
 	}
@@ -105,7 +106,7 @@ func (p *path) confirm(id int64, hash uint8) {
 
 // checkLink forgets counters whose key is gone.
 func (p *path) checkLink() {
-	if p.link != nil && p.key(p.link.key.ID) == nil {
+	if p.link != nil && p.key(p.link.key.id) == nil {
 		p.link = nil
 	}
 }
@@ -115,8 +116,8 @@ func (p *path) handles(yield func(uint32) bool) {
 	if p.secret != nil && !yield(p.secret.Handle) {
 		return
 	}
-	for _, m := range [...]*record.Master{p.master, p.candidate} {
-		if m != nil && !yield(m.Handle) {
+	for _, m := range [...]*master{p.master, p.candidate} {
+		if m != nil && !yield(m.handle) {
 			return
 		}
 	}

@@ -47,7 +47,7 @@ func (e *engine) dispatch(packet udp.Packet) reason {
 	if m := p.masterSet(handle); m != nil {
 		// An offered key goes first because two unencrypted sessions look alike.
 		for _, k := range [...]*key{p.offered, p.session, p.pushed} {
-			if k == nil || k.Handle != handle {
+			if k == nil || k.handle != handle {
 				continue
 			}
 			if why = e.underSessionKey(p, m, k, packet); why != badHash {

@@ -233,7 +233,7 @@ func (r *Receiver) Status(pathID int64) (record.Status, bool) {
 	}
 	status := record.Status{Heard: e.wallAt(p.heard), From: p.from()}
 	if k := p.session; k != nil {
-		status.Cipher, status.Hash, status.KeyIssued = k.Cipher, k.Hash, k.Issued
+		status.Cipher, status.Hash, status.KeyIssued = uint8(k.cipher), uint8(k.hash), e.wallAt(k.issued)
 	}
 	return status, true
 }

@@ -89,7 +89,7 @@ func (e *engine) nextRequest(p *path, c *record.Command) *request {
 	switch {
 	case l.key == p.session && p.pushed != nil && !l.switched && !l.refusedKey:
 		r := &request{due: l.key.issued + e.keyAge - e.keyAge/20}
-		r.ID, r.Data = ts50136.MsgKey, ts50136.KeyExchange{Push: true, Key: p.pushed.Secret}.Append(nil)
+		r.ID, r.Data = ts50136.MsgKey, ts50136.KeyExchange{Push: true, Key: p.pushed.secret()}.Append(nil)
 		if c != nil && c.Kind == record.RotateKey {
 			r.command = c.ID
 		}

@@ -54,13 +54,13 @@ func (e *engine) resume(p *path, k *key, f *frame) reason {
 			return
 		}
 		k.resumed.stored = true
-		p.confirm(k.ID, k.Hash)
+		p.confirm(k.id, k.hash)
 		if !inSequence || outcome != record.Applied || k != p.session || p.retired {
 			e.echo(&request, result)
 			return
 		}
 		p.link = &link{
-			key: k, hash: request.seal.hash, cipher: ts50136.Cipher(k.Cipher),
+			key: k, hash: request.seal.hash, cipher: k.cipher,
 			sent: ordinal, established: true, reconnect: true,
 		}
 		p.link.nextTX = request.RX

@@ -53,7 +53,7 @@ func (e *engine) serve(p *path, k *key, f *frame) {
 // permits reports whether the policy allows a session's cipher and hash. Events
 // are taken even if it does not.
 func (e *engine) permits(l *link) bool {
-	return slices.Contains(e.ciphers, ts50136.Cipher(l.key.Cipher)) && slices.Contains(e.hashes, l.hash)
+	return slices.Contains(e.ciphers, l.key.cipher) && slices.Contains(e.hashes, l.hash)
 }
 
 // respond answers the transmitter's last request, with ours embedded if we have
@@ -132,8 +132,8 @@ func (e *engine) establishByDefault(p *path) {
 // establish completes a connection set-up, which uses up the secret behind it.
 func (e *engine) establish(p *path, agreed ts50136.Supervision, then func(record.Outcome)) {
 	p.link.established = true
-	handle := p.link.key.Handle
-	isCandidate := func() bool { return p.candidate != nil && p.candidate.Handle == handle }
+	handle := p.link.key.handle
+	isCandidate := func() bool { return p.candidate != nil && p.candidate.handle == handle }
 	if !isCandidate() && p.interval == agreed.Interval && p.pull == agreed.Pull {
 		then(record.Applied)
 		return
@@ -162,11 +162,11 @@ func (e *engine) giveKey(p *path, f *frame) {
 			l.request = nil
 		}
 		l.switched = true
-		e.respond(p, ts50136.MsgKey, ts50136.Ack, ts50136.KeyExchange{Key: k.Secret}.Append(nil))
+		e.respond(p, ts50136.MsgKey, ts50136.Ack, ts50136.KeyExchange{Key: k.secret()}.Append(nil))
 	}
 	// A key that is on its way may have arrived already, so it is never replaced.
 	if l.key == p.session && p.pushed != nil {
-		if ts50136.Cipher(p.pushed.Cipher) != l.cipher {
+		if p.pushed.cipher != l.cipher {
 			e.respond(p, f.ID, ts50136.Nak, nil)
 			return
 		}
@@ -184,7 +184,7 @@ func (e *engine) checkIdentity(p *path, f *frame) (ts50136.Result, []byte) {
 	}
 	known := e.deviceID
 	if !shown.OfRCT {
-		known = p.masterSet(f.Handle).DeviceID
+		known = p.masterSet(f.Handle).deviceID
 	}
 	if !shown.Asking && shown.ID != known {
 		return ts50136.DeviceIDUnknown, nil

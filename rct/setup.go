@@ -8,24 +8,24 @@ import (
 
 // underMasterKey serves the first half of a connection set-up: version, cipher
 // and key. None of it touches the live session.
-func (e *engine) underMasterKey(p *path, m *record.Master, packet udp.Packet) reason {
+func (e *engine) underMasterKey(p *path, m *master, packet udp.Packet) reason {
 	var k ts50136.Key
-	if a := p.attemptUnder(m.Handle); a != nil {
+	if a := p.attemptUnder(m.handle); a != nil {
 		k = a.key
 	} else {
-		k = expand(m.Cipher, m.Key)
+		k = m.expand()
 	}
 	var f frame
 	if !e.decrypt(&f, k, packet) {
 		return badHash
 	}
-	if !e.codec.Verify(ts50136.SHA256, &m.DeviceID) {
+	if !e.codec.Verify(ts50136.SHA256, &m.deviceID) {
 		if isGreeting(&f) {
 			e.suspect(p, &f)
 		}
 		return badHash
 	}
-	a, why := e.step(p, m.Handle, &f)
+	a, why := e.step(p, m.handle, &f)
 	if a == nil {
 		return why
 	}
@@ -46,15 +46,16 @@ func (e *engine) underMasterKey(p *path, m *record.Master, packet udp.Packet) re
 func (e *engine) offer(p *path, a *attempt, f frame) {
 	a.owed = true
 	delete(e.invited, p)
-	k := e.makeKey(a.under, a.cipher, ts50136.SHA256, a.lastTX)
-	e.commit(p, setUp, record.Change{Op: record.Offer, Key: &k.Key, From: f.route.remote}, func(outcome record.Outcome) {
+	drawn := e.makeKey(a.under, a.cipher, ts50136.SHA256, a.lastTX)
+	e.commit(p, setUp, record.Change{Op: record.Offer, Key: drawn, From: f.route.remote}, func(outcome record.Outcome) {
 		if outcome != record.Applied {
 			e.answer(a, &f, ts50136.Reestablish, nil)
 			return
 		}
+		k := e.newKey(*drawn)
 		p.offered, a.offered = k, k
 		p.checkLink()
-		e.answer(a, &f, ts50136.Ack, ts50136.KeyExchange{Key: k.Secret}.Append(nil))
+		e.answer(a, &f, ts50136.Ack, ts50136.KeyExchange{Key: k.secret()}.Append(nil))
 	})
 }
 

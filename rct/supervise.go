@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/internal/record"
+	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
 
 const (
@@ -85,9 +86,7 @@ func (e *engine) claim(p *path, then func(record.Outcome)) {
 	change := record.Change{Op: record.Claim}
 	l := p.link
 	if l != nil {
-		confirmed := l.key.Key
-		confirmed.Hash = uint8(l.hash)
-		change.Key = &confirmed
+		change.Key = &record.Key{ID: l.key.id, Hash: uint8(l.hash)}
 	}
 	e.commit(p, setUp, change, func(outcome record.Outcome) {
 		if p.claiming == epoch {
@@ -100,7 +99,7 @@ func (e *engine) claim(p *path, then func(record.Outcome)) {
 			p.epoch, p.working, p.failed, p.substituted = epoch, true, false, false
 			e.hold(p, true)
 			if change.Key != nil {
-				p.confirm(change.Key.ID, change.Key.Hash)
+				p.confirm(change.Key.ID, ts50136.Hash(change.Key.Hash))
 			}
 		} else {
 			p.unlink(l)

@@ -16,7 +16,7 @@ func fitHeap(ctx context.Context) {
 		return
 	}
 	const least, most = 8 << 20, 256 << 20
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
 	ticker := time.NewTicker(time.Second / 2)
 	defer ticker.Stop()
 	var before uint64
@@ -31,5 +31,9 @@ func fitHeap(ctx context.Context) {
 		room := max(live/7, least, min(allocated-before, most))
 		debug.SetGCPercent(int(100 * room / live))
 		before = allocated
+		// The runtime would take minutes to give back what a burst has left.
+		if samples[2].Value.Uint64() > 2*room {
+			debug.FreeOSMemory()
+		}
 	}
 }
