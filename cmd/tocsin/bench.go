@@ -1,11 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"time"
 
@@ -18,6 +18,7 @@ import (
 
 type benchCommand struct {
 	JSON        string `name:"json" placeholder:"FILE" help:"Write the figures as JSON too."`
+	Plot        string `placeholder:"FILE" help:"Draw the fleets' costs as SVG."`
 	Full        bool   `xor:"plan" help:"Go on to a million transmitters, which takes about 25 minutes and 8 GiB."`
 	Dir         string `placeholder:"DIR" help:"A folder on the disk to measure (default: /var/tmp, or the temporary folder)."`
 	PostgresBin string `placeholder:"DIR" help:"Folder of PostgreSQL's programs, if they are not found."`
@@ -80,19 +81,22 @@ func (c *benchCommand) Run(ctx context.Context) error {
 	if _, err := os.Stat("/var/tmp"); err == nil && b.Dir == "" {
 		b.Dir = "/var/tmp"
 	}
-	figures := json.NewEncoder(io.Discard)
-	if c.JSON != "" {
-		file, err := os.Create(c.JSON)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		figures = json.NewEncoder(file)
-		figures.SetIndent("", "  ")
+	// A file that cannot be written is found out before the run, not after it.
+	figures, err := createIfNamed(c.JSON)
+	if err != nil {
+		return err
+	}
+	plot, err := createIfNamed(c.Plot)
+	if err != nil {
+		return errors.Join(err, figures.Close())
 	}
 	result, err := b.Run(ctx, plan)
-	return errors.Join(err, result.Print(os.Stdout), figures.Encode(result))
+	encoder := json.NewEncoder(figures)
+	encoder.SetIndent("", "  ")
+	return errors.Join(err, result.Print(os.Stdout), encoder.Encode(result), figures.Close(), result.Plot(plot), plot.Close())
 }
+
+func createIfNamed(name string) (*os.File, error) { return os.Create(cmp.Or(name, os.DevNull)) }
 
 type benchEchoCommand struct {
 	RCT      string `name:"rct"`

@@ -1,6 +1,10 @@
 package bench
 
 import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
 	"testing"
 	"time"
 )
@@ -27,5 +31,21 @@ func TestAFleetWithAFalseFaultIsNotSupervised(t *testing.T) {
 	r.add(Supervision{Transmitters: 1000, AckP99: 3, FalseFaults: 1})
 	if r.Supervised != 100 || r.AckP99 != 2 || r.All != 5 {
 		t.Errorf("got %+v", r)
+	}
+}
+
+func TestPlotIsToScale(t *testing.T) {
+	r := Result{Fleets: []Supervision{{Transmitters: 10, PollCPU: 40}, {Transmitters: 100, PollCPU: 10}}}
+	var drawn bytes.Buffer
+	var svg struct {
+		Rects []struct {
+			Height string `xml:"height,attr"`
+		} `xml:"rect"`
+	}
+	if err := errors.Join(r.Plot(&drawn), xml.Unmarshal(drawn.Bytes(), &svg)); err != nil {
+		t.Fatal(err)
+	}
+	if got := fmt.Sprint(svg.Rects[1:]); got != "[{140} {35} {0} {0} {0} {0}]" {
+		t.Errorf("the bars are %s high", got)
 	}
 }
