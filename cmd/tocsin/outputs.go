@@ -7,6 +7,7 @@ import (
 	"github.com/tocsin-arc/tocsin/bridge/bacnet"
 	"github.com/tocsin-arc/tocsin/bridge/mail"
 	"github.com/tocsin-arc/tocsin/bridge/modbus"
+	"github.com/tocsin-arc/tocsin/bridge/openlcb"
 	"github.com/tocsin-arc/tocsin/bridge/surgard"
 	"github.com/tocsin-arc/tocsin/bridge/webhook"
 )
@@ -19,6 +20,7 @@ func outputTypes() bridge.Catalog {
 		surgard.Type,
 		modbus.Server,
 		modbus.Client,
+		openlcb.Type(version()),
 		webhook.Type,
 		mail.Type,
 	}
