@@ -67,8 +67,11 @@ func (c Catalog) Prepare(o *record.Output) (issued map[string]string, err error)
 	issued = map[string]string{}
 	for _, s := range t.Settings {
 		if name := s.about.Name; s.issue != nil && o.Settings[name] == nil {
-			issued[name] = s.issue()
-			o.Settings[name], _ = json.Marshal(issued[name])
+			value := s.issue()
+			o.Settings[name], _ = json.Marshal(value)
+			if s.about.Secret {
+				issued[name] = value
+			}
 		}
 	}
 	_, err = c.build(*o, idleHost{})

@@ -21,8 +21,8 @@ type Setting struct {
 	issue func() string
 }
 
-// An Issuer is the type of a secret setting that is made up if it is not given,
-// and then shown once.
+// An Issuer is the type of a setting that is made up if it is not given. A
+// secret one is then shown once.
 type Issuer interface{ Issue() string }
 
 // SettingsOf describes the fields of a struct that holds the default settings.

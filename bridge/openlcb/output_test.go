@@ -218,7 +218,10 @@ func TestThePointListAndASiteThatHasNoRow(t *testing.T) {
 func TestSettingsAreCompletedAndChecked(t *testing.T) {
 	catalog := bridge.Catalog{Type("test")}
 	plain := record.Output{Type: "openlcb", Listen: "12021", Settings: view.Settings{}}
-	_, err := catalog.Prepare(&plain)
+	secrets, err := catalog.Prepare(&plain)
+	if len(secrets) > 0 {
+		t.Errorf("these pass for secrets: %v", secrets)
+	}
 	id := string(plain.Settings["node_id"])
 	if _, again := catalog.Prepare(&plain); err != nil || again != nil || !strings.HasPrefix(id, `"0A.`) || string(plain.Settings["node_id"]) != id {
 		t.Errorf("the node ID was %s and is %s: %v, %v", id, plain.Settings["node_id"], err, again)
