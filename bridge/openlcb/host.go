@@ -10,6 +10,8 @@ import (
 
 const (
 	faultInterval = 250 * time.Millisecond
+	// faultLimit keeps a database that hangs from holding up the next dial.
+	faultLimit = 5 * time.Second
 	// Each acknowledgement holds the log's lock for a moment.
 	acknowledgementsPerSecond = 20
 	maxPresses                = 64
@@ -93,6 +95,8 @@ func (o *output) setFaults(ctx context.Context) {
 
 // setFault leaves a failure to the next round.
 func (o *output) setFault(ctx context.Context, name string, raised bool, cause string) {
+	ctx, cancel := context.WithTimeout(ctx, faultLimit)
+	defer cancel()
 	var text string
 	if raised {
 		text = fmt.Sprintf("Output %q: %s", o.name, cause)

@@ -34,7 +34,7 @@ func Type(version string) bridge.Type {
 }
 
 type settings struct {
-	NodeID          nodeID   `json:"node_id" label:"Node ID" doc:"Such as 05.01.01.01.22.00. Left empty, one is made up. Every event ID begins with it."`
+	NodeID          nodeID   `json:"node_id" label:"Node ID" doc:"Such as 0A.00.00.00.00.01. Left empty, one is made up. Every event ID begins with it."`
 	Description     string   `json:"description" doc:"Configuration tools show its first 63 bytes beside the output's name."`
 	Acknowledge     bool     `json:"acknowledge" label:"Events acknowledge alarms" doc:"Anyone who can reach the network can then acknowledge them."`
 	FramesPerSecond int      `json:"frames_per_second" label:"Frames a second" minimum:"50" maximum:"5000" doc:"The pace of events. A CAN bus carries about 900."`
