@@ -1,60 +1,16 @@
 package bacnettest
 
 import (
-	"bytes"
-	"fmt"
-	"os/exec"
-	"regexp"
-	"strings"
 	"testing"
 
-	"github.com/tocsin-arc/tocsin/internal/peer"
+	"github.com/tocsin-arc/tocsin/bridge/internal/bridgetest"
 )
 
-// A Sample is a BVLC-SC message, and what tshark must say of it, in that order.
-type Sample struct {
-	Message []byte
-	Want    []string
-}
-
-var (
-	frameStart = regexp.MustCompile(`(?m)^Frame \d+:`)
-	complaint  = regexp.MustCompile(`(?i)malformed|expert info \((error|warning)`)
-)
+// A Sample is a BVLC-SC message, and what tshark must say of it.
+type Sample = bridgetest.Sample
 
 // Dissect has one run of tshark decode all the samples.
 func Dissect(t *testing.T, samples []Sample) {
 	t.Helper()
-	var dump bytes.Buffer
-	for _, s := range samples {
-		fmt.Fprintf(&dump, "0000 % x\n", s.Message)
-	}
-	run := func(input []byte, name string, args ...string) []byte {
-		command := exec.CommandContext(t.Context(), peer.Find(t, name), args...)
-		command.Stdin = bytes.NewReader(input)
-		output, err := command.Output()
-		if err != nil {
-			t.Fatalf("%s: %v", name, err)
-		}
-		return output
-	}
-	capture := run(dump.Bytes(), "text2pcap", "-q", "-P", "bscvlc", "-", "-")
-	frames := frameStart.Split(string(run(capture, "tshark", "-n", "-V", "-r", "-")), -1)[1:]
-	if len(frames) != len(samples) {
-		t.Fatalf("tshark shows %d frames of %d", len(frames), len(samples))
-	}
-	for i, frame := range frames {
-		_, frame, _ = strings.Cut(frame, "BACnet Secure Connect Virtual Link Control")
-		if frame == "" || complaint.MatchString(frame) {
-			t.Errorf("tshark faults %x:\n%s", samples[i].Message, frames[i])
-		}
-		rest := strings.Join(strings.Fields(frame), " ")
-		for _, want := range samples[i].Want {
-			var found bool
-			if _, rest, found = strings.Cut(rest, want); !found {
-				t.Errorf("tshark does not show %q in its place in:%s", want, frame)
-				break
-			}
-		}
-	}
+	bridgetest.Dissect(t, samples, "BACnet Secure Connect Virtual Link Control", "-P", "bscvlc")
 }
