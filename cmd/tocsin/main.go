@@ -30,6 +30,7 @@ type commands struct {
 	Decode     decodeCommand     `cmd:"" help:"Explain a datagram field by field."`
 	X509       x509Command       `cmd:"" name:"x509" help:"Make a test CA and certificates for commissioning by X.509."`
 	BACnet     bacnetCommand     `cmd:"" name:"bacnet" help:"Make and import the certificates of BACnet/SC, and read a hub."`
+	RTPS       rtpsCommand       `cmd:"" name:"rtps" help:"Subscribe to an RTPS output, to check the link."`
 	Version    versionCommand    `cmd:"" help:"Print the version."`
 }
 

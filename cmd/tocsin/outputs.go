@@ -8,6 +8,7 @@ import (
 	"github.com/tocsin-arc/tocsin/bridge/mail"
 	"github.com/tocsin-arc/tocsin/bridge/modbus"
 	"github.com/tocsin-arc/tocsin/bridge/openlcb"
+	"github.com/tocsin-arc/tocsin/bridge/rtps"
 	"github.com/tocsin-arc/tocsin/bridge/surgard"
 	"github.com/tocsin-arc/tocsin/bridge/webhook"
 )
@@ -21,6 +22,7 @@ func outputTypes() bridge.Catalog {
 		modbus.Server,
 		modbus.Client,
 		openlcb.Type(version()),
+		rtps.Type,
 		webhook.Type,
 		mail.Type,
 	}
