@@ -50,14 +50,21 @@ func (s *Store) install(ctx context.Context) error {
 }
 
 func openDataKey(path string, sealed []byte) ([]byte, error) {
-	return openSealedKey(path, sealed, "database")
+	return openSealedKey(path, sealed, ofDatabase)
 }
 
-// openSealedKey opens the data key of a database or a backup.
-func openSealedKey(path string, sealed []byte, of string) ([]byte, error) {
+// A keyHolder is what has a sealed data key, and how to find the key file of that.
+type keyHolder struct{ name, advice string }
+
+var (
+	ofDatabase = keyHolder{"database", "use the one that it was created with, or the one that tocsin change-key last made"}
+	ofBackup   = keyHolder{"backup", "give --key-file the one that was in use when it was taken, which tocsin change-key keeps with .until- and a time after its name"}
+)
+
+func openSealedKey(path string, sealed []byte, of keyHolder) ([]byte, error) {
 	file, err := readKeyFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("the key file %s is missing, and the %s's keys are encrypted under it: put a copy there, or name one with --key-file", path, of)
+		return nil, fmt.Errorf("the key file %s is missing, and the %s's keys are encrypted under it: put a copy there, or name one with --key-file", path, of.name)
 	}
 	if err != nil {
 		return nil, err
@@ -69,7 +76,7 @@ func openSealedKey(path string, sealed []byte, of string) ([]byte, error) {
 	if next, err := readKeyFile(nextKeyFile(path)); err == nil && next.dataKey(sealed) != nil {
 		return next.dataKey(sealed), nil
 	}
-	return nil, fmt.Errorf("the key file %s does not belong to this %s: use the one that it was made with, or the new one if tocsin change-key has replaced that", path, of)
+	return nil, fmt.Errorf("the key file %s does not belong to this %s: %s", path, of.name, of.advice)
 }
 
 // dataKey returns nil unless s, the key of a key file, opens it.

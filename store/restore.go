@@ -38,7 +38,7 @@ func CheckBackup(b backup.Manifest, keyFile string, options RestoreOptions) erro
 		return errors.New("a receiver was running when the backup was taken, or had not stopped cleanly, so events may have followed it: " +
 			"stop every node and take another, or leave out --move")
 	}
-	_, err := openSealedKey(keyFile, b.DataKey, "backup")
+	_, err := openSealedKey(keyFile, b.DataKey, ofBackup)
 	return err
 }
 

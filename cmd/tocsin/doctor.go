@@ -42,11 +42,10 @@ func (c *doctorCommand) Run(ctx context.Context) error {
 	report.Add("clock", append([]doctor.Finding{doctor.Clock()}, doctor.Clocks(checkup, time.Now())...)...)
 	report.Add("certificates", doctor.Certificates(c.TLSCert, c.TLSKey, checkup, time.Now())...)
 
-	summary := fmt.Sprintf("failures: %d, warnings: %d", report.Failures, report.Warnings)
 	if report.Failures > 0 || c.Strict && report.Warnings > 0 {
-		return fmt.Errorf("not fit to receive alarms (%s)", summary)
+		return fmt.Errorf("checks that failed: %d, and that warn: %d", report.Failures, report.Warnings)
 	}
-	_, err := fmt.Printf("\nFit to receive alarms (%s).\n", summary)
+	_, err := fmt.Printf("\nNo check failed. Warnings: %d.\n", report.Warnings)
 	return err
 }
 

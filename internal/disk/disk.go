@@ -32,7 +32,7 @@ func Create(path string, fill func(*os.File) error) error {
 	dir := filepath.Dir(path)
 	f, err := os.CreateTemp(dir, "."+filepath.Base(path)+".partial-")
 	if err != nil {
-		return err
+		return fmt.Errorf("make a file in %s: %w", dir, errors.Unwrap(err))
 	}
 	defer os.Remove(f.Name())
 	if err = fill(f); err == nil {

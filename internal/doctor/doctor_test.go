@@ -73,6 +73,8 @@ func TestSystem(t *testing.T) {
 	expect(t, "", "", KeyFile(key)...)
 	must(t, os.Chmod(key, 0o644))
 	expect(t, "warn", "chmod", KeyFile(key)...)
+	must(t, os.WriteFile(key+".new", nil, 0o600))
+	expect(t, "warn warn", "change-key again", KeyFile(key)...)
 }
 
 func TestDatabase(t *testing.T) {

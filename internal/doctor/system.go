@@ -84,15 +84,20 @@ func judgeRoom(dir string, total, free uint64) Finding {
 	return f.mend("make room, or lower --retention-days: on a full disk no alarm is acknowledged")
 }
 
-// KeyFile checks who can read the key file, if there is one.
-func KeyFile(path string) []Finding {
+// KeyFile checks who can read the key file, if there is one, and that it is the only one.
+func KeyFile(path string) (findings []Finding) {
 	info, err := os.Stat(path)
 	switch {
-	case errors.Is(err, fs.ErrNotExist), runtime.GOOS == "windows":
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
 	case err != nil:
 		return []Finding{finding(Failure, "%v", err).mend("run doctor as the receiver's user")}
-	case info.Mode().Perm()&0o006 != 0:
-		return []Finding{finding(Warning, "every user may read or write %s", path).mend("chmod o-rw %s", path)}
+	case info.Mode().Perm()&0o006 != 0 && runtime.GOOS != "windows":
+		findings = append(findings, finding(Warning, "every user may read or write %s", path).mend("chmod o-rw %s", path))
 	}
-	return nil
+	target, _ := filepath.EvalSymlinks(path)
+	if _, err := os.Stat(target + ".new"); err == nil {
+		findings = append(findings, finding(Warning, "a change of key was cut short, and the key in use may be that in %s.new", target).mend("run tocsin change-key again"))
+	}
+	return findings
 }
