@@ -142,8 +142,7 @@ func (c *centre) readWhole() reading {
 	c.ok(err)
 	for _, o := range outputs {
 		id := view.ID(o.ID).String()
-		o.LagTime = 0
-		put("output", id)(o, nil)
+		put("output", id)([]any{o.Type, o.Name, o.Enabled, o.Listen, o.Connect, o.Settings, o.SiteIDs, o.Conditions, o.FaultAfter, o.Progress.Cursor}, nil)
 		put("slots of output", id)(c.OutputSlots(ctx, o.ID))
 		put("value of output", id)(c.OutputValue(ctx, o.ID))
 	}
