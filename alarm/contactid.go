@@ -28,8 +28,11 @@ func decodeContactID(data []byte) (events []Event, account string, err error) {
 	}
 	m.place(&e, r.Zone)
 	m.directed(d).apply(&e, r.Zone)
-	if err != nil && (r.Zone == "" || d == ends || m.condition == Armed) {
-		e.Point = "" // a damaged report may raise an alarm, but must not end one
+	if err != nil {
+		e.Doubt()
+		if r.Zone == "" {
+			e.Point = "" // no restore would find it
+		}
 	}
 	return []Event{e}, r.Account, err
 }

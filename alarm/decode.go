@@ -22,6 +22,7 @@ const (
 	detailStatus = "status"
 	stillPresent = "still present"
 	oldEvent     = "reported before"
+	doubted      = "not trusted, so it changes nothing"
 )
 
 // Decode returns the events in a payload, and always at least one. Whatever it
@@ -70,6 +71,17 @@ func Decode(format Format, data []byte, channels ChannelMap) []Event {
 func (e *Event) StillPresent() bool {
 	return slices.Contains(e.Details, Detail{detailStatus, stillPresent})
 }
+
+// Doubt keeps a restore, an arming or a disarming from changing any state: what is
+// damaged or replayed may raise an alarm, but must not end one. It leaves an alarm alone.
+func (e *Event) Doubt() {
+	if e.Restore || e.Condition == Armed {
+		e.Point, e.Details = "", append([]Detail{{detailStatus, doubted}}, e.Details...)
+	}
+}
+
+// Doubted reports whether Doubt has set e aside.
+func (e *Event) Doubted() bool { return slices.Contains(e.Details, Detail{detailStatus, doubted}) }
 
 // PeriodicTest reports whether e is a panel's automatic test report, with no fault in it.
 func (e *Event) PeriodicTest() bool { return e.meaning().subject == periodicTest && e.Condition == "" }

@@ -56,9 +56,10 @@ var ErrRefused = errors.New("refused for good")
 
 // Genuine reports whether e may go to a system that takes whatever it gets for a
 // new signal. That leaves out the steps of an alarm's handling, linked repeats,
-// and alarms in test mode. A restore in test mode may end an alarm from before.
+// restores that are in doubt, and alarms in test mode. A restore in test mode may
+// end an alarm from before.
 func Genuine(e alarm.Event) bool {
-	return e.Kind != alarm.Handling && e.RepeatOf == 0 && (!e.Test || e.Restore || !e.Condition.Alarming())
+	return e.Kind != alarm.Handling && e.RepeatOf == 0 && !e.Doubted() && (!e.Test || e.Restore || !e.Condition.Alarming())
 }
 
 // A Service is an Output that listens or keeps a connection.

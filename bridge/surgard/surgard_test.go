@@ -55,6 +55,9 @@ func TestLines(t *testing.T) {
 		{`{}`, long, "S011[#123456|Nri01/BA007]"},
 		{`{"accounts":["123456=3456"]}`, long, "5011 183456E13001007"},
 		{`{}`, fault, "S011[#1111|NNT2]"},
+		// With a wrong check digit an alarm still goes, but a restore would end one that holds here.
+		{`{}`, signal(alarm.ContactID, "1111", "1111181130010071"), "5011 181111E13001007"},
+		{`{}`, signal(alarm.ContactID, "1111", "1111183130010071"), ""},
 		{`{}`, test, ""},
 		{`{}`, repeat, ""},
 		{`{}`, alarm.Event{Kind: alarm.Handling, Condition: alarm.Fire}, ""},

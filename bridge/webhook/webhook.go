@@ -115,6 +115,8 @@ func typeOf(e alarm.Event) string {
 		return "event.handling"
 	case e.RepeatOf != 0:
 		return "event.repeat"
+	case e.Doubted():
+		return "event.other"
 	case !bridge.Genuine(e):
 		return "event.test"
 	case e.Condition.Alarming() && e.Restore:

@@ -67,11 +67,13 @@ func TestAnEventKeepsItsIDAndATestIsNoAlarm(t *testing.T) {
 	o, posts := endpoint(t, http.StatusNoContent, http.StatusOK)
 	test, restore := fire, fire
 	test.Test, restore.Restore = true, true
-	for i, e := range []alarm.Event{fire, fire, test, restore} {
+	doubted := restore
+	doubted.Doubt()
+	for i, e := range []alarm.Event{fire, fire, test, restore, doubted} {
 		if err := o.Deliver(t.Context(), e); err != nil {
 			t.Fatal(err)
 		}
-		want := post{"evt_7_1000", []string{"event.alarm", "event.alarm", "event.test", "event.restore"}[i], fire.Text}
+		want := post{"evt_7_1000", []string{"event.alarm", "event.alarm", "event.test", "event.restore", "event.other"}[i], fire.Text}
 		if got := <-posts; got != want {
 			t.Errorf("got %v, want %v", got, want)
 		}

@@ -84,9 +84,12 @@ func (in *input) handle(p wire.Piece, from origin, now time.Time, reply func([]b
 			in.replays.add(r.path, r.frame, now)
 		}
 	}
-	m := in.message(r, before.seen && before.sequence != r.frame.Sequence)
+	m := in.message(r, before.seen && (before.overtaken || before.sequence != r.frame.Sequence))
 	switch {
 	case m != nil:
+		if r.frame.Encrypted && !before.seen {
+			in.replays.noteMessage(r.path, r.frame)
+		}
 		in.deliver(r, m, reply)
 	case answering:
 		in.polls.Add(1)

@@ -182,6 +182,23 @@ func TestARecordedRestoreEndsNoAlarm(t *testing.T) {
 	equal(t, "a replay has none, and says so", events[2].Point == "" && detail(events[2], "possible replay") != "", true)
 }
 
+// Where every frame has sequence 0000, the store takes only the latest for a repeat.
+func TestARecordedRestoreEndsNoLaterAlarmUnderItsOwnSequenceNumber(t *testing.T) {
+	b := newBench(t, Config{})
+	restore := text(sealed(key, wire.SIA, 0, "2222", "#2222|NBR1", 0))
+	b.send(restore)
+	b.send(text(sealed(key, wire.Null, 0, "2222", "", 0)))
+	b.send(restore)
+	b.send(text(sealed(key, wire.SIA, 0, "2222", "#2222|NBA1", 0)))
+	b.send(restore)
+	b.send(restore)
+	var got []string
+	for _, e := range b.events() {
+		got = append(got, fmt.Sprint(e.Code, " ", e.Point != "", " ", e.Doubted()))
+	}
+	equal(t, "code, has a point, doubted", strings.Join(got, ", "), "BR true false, BR true false, BA true false, BR false true, BR false true")
+}
+
 func TestAReceiverThatCannotStoreIsSilent(t *testing.T) {
 	b := newBench(t, Config{})
 	b.failing = true

@@ -19,7 +19,7 @@ const maxExtensions = 32
 var triggers = map[string]string{"F": "fire", "G": "gas", "W": "water", "S": "sensor", "C": "contact", "M": "manual"}
 
 // message returns what to store for a request, or nil if it is only a poll.
-// Replayed says that the same ciphertext has come under another sequence number.
+// Replayed says that the same ciphertext has come before, and that this is no plain retry.
 func (in *input) message(r *request, replayed bool) *record.Message {
 	events := decode(r)
 	if len(events) == 0 || r.settings.TestIsPoll && !slices.ContainsFunc(events, func(e alarm.Event) bool { return !e.PeriodicTest() }) {
@@ -27,15 +27,15 @@ func (in *input) message(r *request, replayed bool) *record.Message {
 	}
 	shared := in.surroundings(r)
 	if replayed {
-		shared.Details = append(shared.Details, alarm.Detail{Name: "possible replay", Value: "the same encrypted data came before, under another sequence number"})
+		shared.Details = append(shared.Details, alarm.Detail{Name: "possible replay", Value: "the same encrypted data came before, under another sequence number or ahead of a later message"})
 	}
 	for i := range events {
 		e := &events[i]
 		e.Received, e.Sent, e.Occurred = r.now, shared.Sent, shared.Occurred
 		e.Details = append(e.Details, shared.Details...)
 		e.Text = joinText(e.Text, shared.Text)
-		if replayed && (e.Restore || e.Condition == alarm.Armed) {
-			e.Point = "" // a recording may raise an alarm again, but must not end one
+		if replayed {
+			e.Doubt()
 		}
 	}
 	// A retry has a new timestamp and pad, and may come in another style.

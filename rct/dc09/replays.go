@@ -18,6 +18,8 @@ type replays struct {
 	mu                sync.Mutex
 	current, previous map[frameID]uint16
 	rotated           time.Time
+	// latest has the block of each path's latest fresh frame that was no poll.
+	latest map[int64]uint64
 }
 
 type frameID struct {
@@ -29,10 +31,13 @@ type frameID struct {
 type sighting struct {
 	seen     bool
 	sequence uint16
+	// overtaken is set unless it is its path's latest message. The sequence number
+	// cannot tell that: it is in clear, and some panels send 0000 throughout.
+	overtaken bool
 }
 
 func newReplays(window time.Duration) *replays {
-	return &replays{window: window + time.Second, current: map[frameID]uint16{}}
+	return &replays{window: window + time.Second, current: map[frameID]uint16{}, latest: map[int64]uint64{}}
 }
 
 func idOf(path int64, f wire.Frame) frameID {
@@ -48,7 +53,13 @@ func (r *replays) find(path int64, f wire.Frame) sighting {
 	if !seen {
 		sequence, seen = r.previous[id]
 	}
-	return sighting{seen, sequence}
+	return sighting{seen, sequence, r.latest[path] != id.block}
+}
+
+func (r *replays) noteMessage(path int64, f wire.Frame) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.latest[path] = idOf(path, f).block
 }
 
 func (r *replays) add(path int64, f wire.Frame, now time.Time) {
