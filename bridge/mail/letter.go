@@ -48,6 +48,15 @@ func eventLetter(heading string, e alarm.Event, place bridge.Place) letter {
 	}
 }
 
+// noticeLetter stands in for one that was refused, and so has nobody's words but ours.
+func noticeLetter(e alarm.Event) letter {
+	what := cmp.Or(wording(e.Condition), "report")
+	return letter{
+		id: "notice." + idOf(e), date: e.Received, subject: "Tocsin could not mail an event: " + what,
+		body: fmt.Sprintf("The mail server refused the mail about event %d (%s). Look it up in the console.\n", e.ID, what),
+	}
+}
+
 func (l letter) encode(from *mail.Address, to []*mail.Address) []byte {
 	recipients := make([]string, len(to))
 	for i, a := range to {

@@ -53,6 +53,8 @@ const (
 	faultRecipients = "recipients"
 )
 
+var errContent = errors.New("the server refused the mail after reading it")
+
 type output struct {
 	settings
 	address string
@@ -82,7 +84,7 @@ func newOutput(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 		implicit: u.Scheme == "smtps" || port == "465", tls: &tls.Config{ServerName: u.Hostname()},
 	}
 	if len(s.To) == 0 || len(s.To) > maxRecipients {
-		return nil, fmt.Errorf("setting to must have from 1 to %d addresses", maxRecipients)
+		return nil, fmt.Errorf(`mail needs from 1 to %d recipients in the setting to, such as ["duty@example.com"]`, maxRecipients)
 	}
 	addresses := make([]*mail.Address, 1+len(s.To))
 	for i, text := range append([]string{cmp.Or(s.From, s.To[0])}, s.To...) {
@@ -112,7 +114,7 @@ func (o *output) heading(e alarm.Event) string {
 
 func (o *output) Deliver(ctx context.Context, e alarm.Event) error {
 	if e.Kind == alarm.System && e.Code == codeWeeklyReport && o.Reports {
-		return o.send(ctx, letter{id: idOf(e), date: e.Received, subject: "Tocsin: " + e.Description, body: e.Text})
+		return o.deliver(ctx, e, letter{id: idOf(e), date: e.Received, subject: "Tocsin: " + e.Description, body: e.Text})
 	}
 	heading := o.heading(e)
 	if heading == "" {
@@ -122,7 +124,18 @@ func (o *output) Deliver(ctx context.Context, e alarm.Event) error {
 	if err != nil {
 		return err
 	}
-	return o.send(ctx, eventLetter(heading, e, place))
+	return o.deliver(ctx, e, eventLetter(heading, e, place))
+}
+
+// deliver gives a letter up only if a bare notice of it gets through. Servers also
+// answer the end of a mail with "quota exceeded" or "sender not verified", and then
+// every alarm would be skipped.
+func (o *output) deliver(ctx context.Context, e alarm.Event, l letter) error {
+	err := o.send(ctx, l)
+	if errors.Is(err, errContent) && o.send(ctx, noticeLetter(e)) == nil {
+		return fmt.Errorf("%w: %w", bridge.ErrRefused, err)
+	}
+	return err
 }
 
 // Test mails every recipient.
@@ -179,8 +192,7 @@ func (o *output) greet(conn net.Conn) (c *smtp.Client, err error) {
 	return c, nil
 }
 
-// submit also returns the text of a fault if some recipients were refused. Only
-// a refusal of the content is for good: the rest would meet every other mail too.
+// submit also returns the text of a fault if some recipients were refused.
 func (o *output) submit(c *smtp.Client, l letter) (fault string, err error) {
 	if err := c.Mail(o.from.Address, nil); err != nil {
 		return "", fmt.Errorf("sender %s: %w", o.from.Address, err)
@@ -203,7 +215,7 @@ func (o *output) submit(c *smtp.Client, l letter) (fault string, err error) {
 		return "", err
 	}
 	if err = w.Close(); permanent(err) {
-		err = fmt.Errorf("%w: %w", bridge.ErrRefused, err)
+		err = fmt.Errorf("%w: %w", errContent, err)
 	}
 	return fault, err
 }

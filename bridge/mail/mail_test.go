@@ -141,6 +141,8 @@ func TestFailuresKeepTheMail(t *testing.T) {
 		{"plain", "start TLS", func(*settings) {}},
 		{"smtps", "certificate", func(s *settings) { s.CA = "" }},
 		{"smtp", "log in", func(s *settings) { s.Password = "wrong" }},
+		// This is refused like bad content, but so would every other mail be.
+		{"smtp", "after reading it", func(s *settings) { s.From = "unwanted@example.com" }},
 		{"smtp", "gone@example.com", func(s *settings) { s.To = []string{"gone@example.com"} }},
 	} {
 		o, _, letters := post(t, tc.scheme, tc.change)
@@ -159,5 +161,12 @@ func TestRefusals(t *testing.T) {
 	unwanted.Text = "unwanted"
 	if err := o.Deliver(t.Context(), unwanted); !errors.Is(err, bridge.ErrRefused) {
 		t.Errorf("refused content gave %v", err)
+	}
+	if len(letters) != 2 {
+		t.Fatalf("there are %d letters, and so no notice", len(letters))
+	}
+	<-letters
+	if subject := (<-letters).Header.Get("Subject"); subject != "Tocsin could not mail an event: fire" {
+		t.Errorf("the notice is %q", subject)
 	}
 }
