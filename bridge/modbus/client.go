@@ -1,7 +1,6 @@
 package modbus
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -166,13 +165,14 @@ func (c *client) drive(ctx context.Context, device *modbus.ModbusClient, saved s
 	c.plan.reserve(slots)
 	c.device = device
 	for {
-		err := cmp.Or(c.plan.check(), c.send(ctx, c.plan.everything()))
-		written := len(c.plan.states)
+		err := c.send(ctx, c.plan.everything())
+		written, unshown := len(c.plan.states), c.plan.check()
 		c.mu.Unlock()
 		if err != nil {
 			return err
 		}
-		c.host.SetLink(nil)
+		// Operators hear of a site that cannot be shown, and the others still are.
+		c.host.SetLink(unshown)
 		if written > slots && c.host.Save(ctx, []byte(strconv.Itoa(written))) == nil {
 			slots = written
 		}

@@ -2,11 +2,14 @@ package modbus
 
 import (
 	"bufio"
+	"context"
 	"encoding/json"
 	"fmt"
 	"net"
 	"os/exec"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/simonvetter/modbus"
 
@@ -14,6 +17,7 @@ import (
 	"github.com/tocsin-arc/tocsin/bridge"
 	"github.com/tocsin-arc/tocsin/bridge/internal/bridgetest"
 	"github.com/tocsin-arc/tocsin/internal/peer"
+	"github.com/tocsin-arc/tocsin/internal/pki"
 	wire "github.com/tocsin-arc/tocsin/internal/wire/modbus"
 )
 
@@ -83,6 +87,28 @@ func TestClientDiscardsAStaleAnswer(t *testing.T) {
 	stale := wire.Frame{Transaction: request.Transaction - 1, Unit: 255, PDU: bytesOf("85 04")}
 	must(conn.Write(request.Append(stale.Append(nil))))
 	bridgetest.Eventually(t, "the link is up", func() bool { return host.Link() == nil })
+}
+
+// Our own server stands in for the device: a coil that is written to it acknowledges.
+func TestOneBadPointStopsNoOtherOverMutualTLS(t *testing.T) {
+	ca := must(pki.NewCA("Test CA", time.Hour))
+	certificate, key, err := must(ca.Issue(pki.Request{Name: "node", Hosts: []string{"127.0.0.1"}, Validity: time.Hour})).PEM()
+	if err != nil {
+		t.Fatal(err)
+	}
+	secure := fmt.Sprintf(`"tls_certificate":%q,"tls_key":%q,"tls_ca":%q`, certificate, key, pki.EncodeCertificate(ca.Certificate.Raw))
+	device, deviceHost := shown(`{"acknowledge":true,` + secure + `}`)
+	l := must(net.Listen("tcp", "127.0.0.1:0"))
+	bridgetest.Serve(t, deviceHost, func(ctx context.Context) error { return device.serve(ctx, l) })
+
+	c, host := driving(t, l.Addr().String(), `{"timeout_seconds":10,"points":["coil 16 = site 11 fire","coil 0 = site 99"],`+secure+`}`)
+	bridgetest.Eventually(t, "the bad point is reported", func() bool { return strings.Contains(fmt.Sprint(host.Link()), "site 99") })
+	if err := c.Deliver(t.Context(), alarm.Event{SiteID: 11, State: burning}); err != nil {
+		t.Fatal(err)
+	}
+	if written := deviceHost.Acknowledgements(); len(written) == 0 || !strings.Contains(written[0].By, `"node"`) {
+		t.Errorf("the device got %v", written)
+	}
 }
 
 func FuzzRule(f *testing.F) {

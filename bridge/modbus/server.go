@@ -4,13 +4,11 @@ package modbus
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
-	"runtime/debug"
 	"strconv"
 	"strings"
 	"time"
@@ -23,11 +21,14 @@ import (
 	wire "github.com/tocsin-arc/tocsin/internal/wire/modbus"
 )
 
-// Server is the output type "modbus-server".
-var Server = bridge.Type{
-	Name: "modbus-server", Title: "Modbus server",
-	Summary: "Shows each site's conditions as a register and as bits, for a BMS, SCADA system or PLC to poll.",
-	Listen:  "127.0.0.1:5020", Settings: bridge.SettingsOf(serverDefaults), New: newServer,
+// Server returns the type "modbus-server". Its devices give version as their revision.
+func Server(version string) bridge.Type {
+	return bridge.Type{
+		Name: "modbus-server", Title: "Modbus server",
+		Summary: "Shows each site's conditions as a register and as bits, for a BMS, SCADA system or PLC to poll.",
+		Listen:  "127.0.0.1:5020", Settings: bridge.SettingsOf(serverDefaults),
+		New: func(c bridge.Config, host bridge.Host) (bridge.Output, error) { return newServer(c, host, version) },
+	}
 }
 
 type serverSettings struct {
@@ -63,7 +64,7 @@ type server struct {
 	acknowledgements *rate.Limiter
 }
 
-func newServer(c bridge.Config, host bridge.Host) (bridge.Output, error) {
+func newServer(c bridge.Config, host bridge.Host, version string) (bridge.Output, error) {
 	settings, err := bridge.DecodeSettings(c, serverDefaults)
 	if err != nil {
 		return nil, err
@@ -72,7 +73,7 @@ func newServer(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 		return nil, errors.New("a Modbus server needs an address to listen on, such as 127.0.0.1:5020")
 	}
 	s := &server{
-		serverSettings: settings, address: c.Listen, host: host, image: newImage(), identity: identity(c.Name),
+		serverSettings: settings, address: c.Listen, host: host, image: newImage(), identity: identity(c.Name, version),
 		acknowledgements: rate.NewLimiter(acknowledgementsPerSecond, wire.MaxWriteRegisters),
 	}
 	if s.gate, err = gate.New(s.Allow, s.MaxConnections, s.MaxPerAddress, host.Logger()); err != nil {
@@ -82,11 +83,7 @@ func newServer(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 	return s, err
 }
 
-func identity(name string) []wire.Object {
-	version := "(devel)"
-	if build, ok := debug.ReadBuildInfo(); ok {
-		version = cmp.Or(build.Main.Version, version)
-	}
+func identity(name, version string) []wire.Object {
 	ascii := strings.Map(func(r rune) rune {
 		if r < ' ' || r > '~' {
 			return '?'
@@ -99,7 +96,20 @@ func identity(name string) []wire.Object {
 	}
 }
 
-func (s *server) Show(sites []bridge.Site) { s.image.show(sites) }
+func (s *server) Show(sites []bridge.Site) {
+	s.image.show(sites)
+	if err := s.unshown(); err != nil {
+		s.host.SetLink(err)
+	}
+}
+
+// unshown reports slots that have no unit id. The others are still served.
+func (s *server) unshown() error {
+	if room := wire.LastUnit - s.FirstUnit + 1; len(s.image.allUnits()) > room {
+		return fmt.Errorf("slots from %d on would need a unit id above %d: lower first_unit", room*sitesPerUnit, wire.LastUnit)
+	}
+	return nil
+}
 
 func (s *server) Recall(events []alarm.Event) {
 	for _, e := range events {
@@ -135,7 +145,7 @@ func (s *server) Run(ctx context.Context) error {
 }
 
 func (s *server) serve(ctx context.Context, l net.Listener) error {
-	s.host.SetLink(nil)
+	s.host.SetLink(s.unshown())
 	return s.gate.Serve(ctx, l, func(ctx context.Context, conn net.Conn) {
 		if err := s.converse(ctx, conn); err != nil && ctx.Err() == nil {
 			s.gate.Complain("dropped a Modbus master", conn.RemoteAddr(), err)

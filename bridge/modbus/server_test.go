@@ -38,7 +38,7 @@ var burning = alarm.SiteState{Active: alarm.Fire.Bit() | alarm.Unacknowledged.Bi
 // 0x10002, and an armed site in the second unit.
 func shown(settings string) (*server, *bridgetest.Host) {
 	host := new(bridgetest.Host)
-	s := must(newServer(bridge.Config{Listen: "127.0.0.1:0", Settings: json.RawMessage(settings)}, host)).(*server)
+	s := must(newServer(bridge.Config{Listen: "127.0.0.1:0", Settings: json.RawMessage(settings)}, host, "1.0")).(*server)
 	s.Show([]bridge.Site{{ID: 10}, {ID: 11, Slot: 1}, {ID: 12, Slot: 4096, State: alarm.SiteState{Active: alarm.Armed.Bit()}}})
 	s.image.enter(alarm.Event{ID: 0x10002, Kind: alarm.Signal, SiteID: 11, Condition: alarm.Fire, Zone: "007", State: burning, Received: time.Unix(0x30004, 0)}, false)
 	s.image.enter(alarm.Event{ID: 0x10003, Kind: alarm.Signal, SiteID: 10, Condition: alarm.Panic, Test: true}, false)
@@ -68,6 +68,7 @@ func TestReadsAndExceptions(t *testing.T) {
 		// The count is in registers, and the alarm in test mode is not there.
 		"01 18 1004": "18 0008 0003 0002 0001 0000",
 		"01 14 0e 06 0001 0000 000a 06 0002 0001 0001": "14 1a 15 06 0002 0001 0000 0001 1001 0007 0000 0000 0003 0004 03 06 1001",
+		"01 2b 0e 04 02": "2b 0e 04 82 00 00 01 02 03 312e30",
 		"01 2b 0e 04 00": "2b 0e 04 82 00 00 01 00 06 546f6373696e",
 
 		"03 04 0000 0001": "84 0b", "01 07": "87 01", "01 2b 0d 00 00": "ab 01",
@@ -88,6 +89,14 @@ func TestReadsAndExceptions(t *testing.T) {
 	exchange(t, s, "07 04 0001 0001", "04 02 1001")
 	s, _ = shown(`{"unit_zero":"answer"}`)
 	exchange(t, s, "00 06 0001 0001", "86 01")
+}
+
+func TestSitesWithoutAUnitIDAreReported(t *testing.T) {
+	s, host := shown(`{"first_unit":247}`)
+	if err := host.Link(); !strings.Contains(fmt.Sprint(err), "slots from 4096") {
+		t.Errorf("the link's state is %v", err)
+	}
+	exchange(t, s, "f7 04 0001 0001", "04 02 1001")
 }
 
 func TestWritesAcknowledge(t *testing.T) {

@@ -19,7 +19,7 @@ func outputTypes() bridge.Catalog {
 		bacnet.SC(version()),
 		bacnet.MQTT(version()),
 		surgard.Type,
-		modbus.Server,
+		modbus.Server(version()),
 		modbus.Client,
 		openlcb.Type(version()),
 		rtps.Type,
