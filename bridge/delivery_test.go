@@ -127,6 +127,17 @@ func TestRefusalAndPanicDoNotBlockTheRest(t *testing.T) {
 	}
 }
 
+func TestEachOfSeveralRefusalsInARowIsNamed(t *testing.T) {
+	c := newCentre(t)
+	panel := c.Panel(t, "Mill", "1001")
+	_, p := c.add("fussy", view.NewOutput{SiteIDs: []view.ID{panel.SiteID}})
+	p.answerWith(func(context.Context, alarm.Event) error { return bridge.ErrRefused })
+	c.Signal(t, panel, onset(alarm.Battery, 1), onset(alarm.Fire, 2))
+	if faults := c.faults(3); !strings.Contains(faults[0].Description, "event 1") || !strings.Contains(faults[2].Description, "event 2") || faults[2].Restore {
+		t.Errorf("the faults are %+v", faults)
+	}
+}
+
 func TestStateIsRebuiltAsItStoodAtTheCursor(t *testing.T) {
 	c := newCentre(t)
 	mill, dock := c.Panel(t, "Mill", "1001"), c.Panel(t, "Dock", "1002")

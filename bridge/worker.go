@@ -228,20 +228,22 @@ func (w *worker) insist(ctx context.Context, send func() error) error {
 // restores that fault when one is next taken. It returns false if ctx ended
 // before operators were told.
 func (w *worker) noteRefusal(ctx context.Context, e alarm.Event, refusal error) bool {
-	var text string
-	if refusal != nil {
-		w.log.Warn("an output's event was refused and is skipped", "event", e.ID, "cause", refusal)
-		text = fmt.Sprintf("Output %q did not pass on event %d: %v", w.config.Name, e.ID, refusal)
+	setFault := func(text string) bool {
+		_, err := persist(ctx, w, func() (struct{}, error) {
+			return struct{}{}, w.session.Store.SetOutputFault(ctx, w.id, faultRefused, text)
+		})
+		return err == nil
 	}
-	if refusal == nil && !w.refusing {
+	// A fault that stands would hide the next refusal. A restore that is cut short
+	// is left to the next worker.
+	if w.refusing {
+		setFault("")
+	}
+	if w.refusing = refusal != nil; !w.refusing {
 		return true
 	}
-	w.refusing = refusal != nil
-	_, err := persist(ctx, w, func() (struct{}, error) {
-		return struct{}{}, w.session.Store.SetOutputFault(ctx, w.id, faultRefused, text)
-	})
-	// A restore that was cut short is left to the next worker.
-	return err == nil || refusal == nil
+	w.log.Warn("an output's event was refused and is skipped", "event", e.ID, "cause", refusal)
+	return ctx.Err() == nil && setFault(fmt.Sprintf("Output %q did not pass on event %d: %v", w.config.Name, e.ID, refusal))
 }
 
 // recallDepth is how far back in the log a Historian's events are looked for.
