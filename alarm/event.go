@@ -30,6 +30,9 @@ const (
 	CodeNoted        = "noted"
 	CodeEscalated    = "escalated"
 	CodeClosed       = "closed"
+
+	// CodeWeeklyReport marks the System event whose text is that report.
+	CodeWeeklyReport = "weekly_report"
 )
 
 // A Format names the encoding of a signal's raw bytes.

@@ -58,3 +58,19 @@ func contain(log *slog.Logger, call func() error) (err error) {
 	}()
 	return call()
 }
+
+// persist repeats a call to the store until it succeeds or ctx ends.
+func persist[T any](ctx context.Context, w *worker, call func() (T, error)) (T, error) {
+	for pause := (backoff{limit: longestStorePause}); ; {
+		result, err := inTurn(ctx, w.session.turns, call)
+		if err == nil {
+			return result, nil
+		}
+		if pause.last == 0 && ctx.Err() == nil {
+			w.log.Warn("an output is waiting for the database", "error", err)
+		}
+		if !pause.pause(ctx, nil) {
+			return result, ctx.Err()
+		}
+	}
+}

@@ -97,22 +97,6 @@ func (w *worker) prepare(ctx context.Context) (err error) {
 	return err
 }
 
-// persist repeats a call to the store until it succeeds or ctx ends.
-func persist[T any](ctx context.Context, w *worker, call func() (T, error)) (T, error) {
-	for pause := (backoff{limit: longestStorePause}); ; {
-		result, err := inTurn(ctx, w.session.turns, call)
-		if err == nil {
-			return result, nil
-		}
-		if pause.last == 0 && ctx.Err() == nil {
-			w.log.Warn("an output is waiting for the database", "error", err)
-		}
-		if !pause.pause(ctx, nil) {
-			return result, ctx.Err()
-		}
-	}
-}
-
 func (w *worker) serve(ctx context.Context, service Service) {
 	for pause := (backoff{limit: longestServicePause}); ; {
 		began := time.Now()
@@ -244,68 +228,4 @@ func (w *worker) noteRefusal(ctx context.Context, e alarm.Event, refusal error) 
 	}
 	w.log.Warn("an output's event was refused and is skipped", "event", e.ID, "cause", refusal)
 	return ctx.Err() == nil && setFault(fmt.Sprintf("Output %q did not pass on event %d: %v", w.config.Name, e.ID, refusal))
-}
-
-// recallDepth is how far back in the log a Historian's events are looked for.
-const recallDepth = 10_000
-
-func (w *worker) recall(ctx context.Context, historian Historian) error {
-	cursor := w.tracker.get().Cursor
-	var recent []alarm.Event
-	for after := max(w.config.Start, cursor-recallDepth); after < cursor; {
-		events, err := persist(ctx, w, func() ([]alarm.Event, error) { return w.session.Store.EventsAfter(ctx, after, batchSize) })
-		if err != nil {
-			return err
-		}
-		if len(events) == 0 {
-			break
-		}
-		for _, e := range events {
-			if after = e.ID; e.ID <= cursor && w.filter.passes(e) {
-				e.State = w.filter.mask(e.State)
-				recent = append(recent, e)
-			}
-		}
-	}
-	historian.Recall(recent)
-	return nil
-}
-
-// testLimit is shorter than the API waits for the result.
-const testLimit = 15 * time.Second
-
-func (w *worker) answerTests(ctx context.Context) {
-	for {
-		select {
-		case <-w.testDue:
-		case <-ctx.Done():
-			return
-		}
-		asked := w.testsAsked.Load()
-		var problem string
-		if err := w.test(ctx); err != nil {
-			problem = err.Error()
-		}
-		_, _ = persist(ctx, w, func() (struct{}, error) {
-			return struct{}{}, w.session.Store.FinishOutputTest(ctx, w.id, asked, problem)
-		})
-	}
-}
-
-func (w *worker) test(ctx context.Context) error {
-	tester, ok := w.output.(Tester)
-	if !ok {
-		if known, problem := w.vitals.read(); known {
-			return problem
-		}
-		return errors.New("the output is still starting")
-	}
-	ctx, cancel := context.WithTimeout(ctx, testLimit)
-	defer cancel()
-	err := contain(w.log, func() error { return tester.Test(ctx) })
-	if err == nil {
-		// Whoever mended the other system need not wait out the back-off.
-		w.vitals.linked.raise()
-	}
-	return err
 }

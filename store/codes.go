@@ -12,9 +12,8 @@ const (
 	codeSeparated = "separated"
 
 	// Of kind system.
-	codeSystemFault  = "system_fault"
-	codeWeeklyReport = "weekly_report"
-	codeRestored     = "backup_restored"
+	codeSystemFault = "system_fault"
+	codeRestored    = "backup_restored"
 
 	// Of an alarm only.
 	codeIncident = "incident"

@@ -76,7 +76,7 @@ func (s *Store) writeWeeklyReport(ctx context.Context) error {
 		added, err := t.q.AddReport(ctx, db.AddReportParams{PeriodStart: period.Since, PeriodEnd: period.Until, Body: asJSON(report)})
 		for _, id := range added {
 			t.append(alarm.Event{
-				Kind: alarm.System, Code: codeWeeklyReport, Text: summary(report),
+				Kind: alarm.System, Code: alarm.CodeWeeklyReport, Text: summary(report),
 				Description: "Report for the week from " + period.Since.Format(time.DateOnly),
 				Details:     []alarm.Detail{{Name: "report", Value: strconv.FormatInt(id, 10)}},
 			})

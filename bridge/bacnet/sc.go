@@ -1,17 +1,15 @@
 package bacnet
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/bridge"
 	"github.com/tocsin-arc/tocsin/bridge/bacnet/internal/sc"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 	"github.com/tocsin-arc/tocsin/internal/pki"
 )
 
@@ -103,15 +101,11 @@ func (s scSettings) addresses(c bridge.Config, config *sc.Config) (err error) {
 
 // parseListen gives loopback to an address without a host.
 func parseListen(address string) (string, error) {
-	address = strings.TrimSuffix(strings.TrimPrefix(address, "wss://"), "/")
-	if !strings.Contains(address, ":") {
-		address = ":" + address
-	}
-	host, port, err := net.SplitHostPort(address)
-	if n, bad := strconv.ParseUint(port, 10, 16); err != nil || bad != nil || n == 0 {
+	address, ok := endpoint.Complete(strings.TrimSuffix(strings.TrimPrefix(address, "wss://"), "/"))
+	if !ok {
 		return "", errors.New("it must be a host and a port, such as 127.0.0.1:4443")
 	}
-	return net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port), nil
+	return address, nil
 }
 
 var errNoCertificates = errors.New("BACnet/SC needs the settings certificate, private_key and ca_certificates. " +

@@ -19,7 +19,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/bridge"
-	"github.com/tocsin-arc/tocsin/bridge/internal/gate"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 )
 
 // Type is the output type "mail".
@@ -44,9 +44,7 @@ type settings struct {
 var defaults = settings{Alarms: true, Escalations: true, Reports: true}
 
 const (
-	// codeWeeklyReport marks the event whose text is the report.
-	codeWeeklyReport = "weekly_report"
-	maxRecipients    = 50
+	maxRecipients = 50
 	// sendLimit covers one message, from dialling to the server's last word.
 	sendLimit = time.Minute
 	// faultRecipients is raised while some recipients are refused and others get the mail.
@@ -93,7 +91,7 @@ func newOutput(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 		}
 	}
 	o.from, o.to = addresses[0], addresses[1:]
-	o.tls.RootCAs, err = gate.Trust("tls_ca", s.CA)
+	o.tls.RootCAs, err = endpoint.Trust("tls_ca", s.CA)
 	return o, err
 }
 
@@ -113,7 +111,7 @@ func (o *output) heading(e alarm.Event) string {
 }
 
 func (o *output) Deliver(ctx context.Context, e alarm.Event) error {
-	if e.Kind == alarm.System && e.Code == codeWeeklyReport && o.Reports {
+	if e.Kind == alarm.System && e.Code == alarm.CodeWeeklyReport && o.Reports {
 		return o.deliver(ctx, e, letter{id: idOf(e), date: e.Received, subject: "Tocsin: " + e.Description, body: e.Text})
 	}
 	heading := o.heading(e)

@@ -115,7 +115,7 @@ func TestWhatIsMailed(t *testing.T) {
 			{event: test}, {event: restore}, {event: alarm.Event{Kind: alarm.Handling, Code: alarm.CodeClosed, Condition: alarm.Fire}},
 			{fire, "ALARM:" + site, "Oven . QUIT"},
 			{alarm.Event{Kind: alarm.Handling, Code: alarm.CodeEscalated, Condition: alarm.Fire}, "NOT ACKNOWLEDGED:" + site, "Café"},
-			{alarm.Event{Kind: alarm.System, Code: codeWeeklyReport, Description: "Weekly report", Text: "99.9 %"}, "Tocsin: Weekly report", "99.9 %"},
+			{alarm.Event{Kind: alarm.System, Code: alarm.CodeWeeklyReport, Description: "Weekly report", Text: "99.9 %"}, "Tocsin: Weekly report", "99.9 %"},
 		} {
 			if err := o.Deliver(t.Context(), tc.event); err != nil || (len(letters) == 0) != (tc.subject == "") {
 				t.Fatalf("%s: %+v gave %d letters: %v", scheme, tc.event, len(letters), err)

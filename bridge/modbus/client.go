@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"net"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -16,6 +14,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/bridge"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 )
 
 // Client is the output type "modbus-client".
@@ -61,7 +60,7 @@ func newClient(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, _, err := net.SplitHostPort(c.Connect); err != nil || strings.Contains(c.Connect, "/") {
+	if !endpoint.Plain(c.Connect) {
 		return nil, errors.New("a Modbus client needs the host and port to connect to, such as 192.0.2.10:502")
 	}
 	plan, err := newPlan(settings)

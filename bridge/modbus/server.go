@@ -17,6 +17,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/bridge"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 	"github.com/tocsin-arc/tocsin/bridge/internal/gate"
 	wire "github.com/tocsin-arc/tocsin/internal/wire/modbus"
 )
@@ -69,7 +70,7 @@ func newServer(c bridge.Config, host bridge.Host, version string) (bridge.Output
 	if err != nil {
 		return nil, err
 	}
-	if _, _, err := net.SplitHostPort(c.Listen); err != nil {
+	if !endpoint.Plain(c.Listen) {
 		return nil, errors.New("a Modbus server needs an address to listen on, such as 127.0.0.1:5020")
 	}
 	s := &server{

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/tocsin-arc/tocsin/bridge/internal/gate"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 )
 
 // mutualTLS is the settings that both ends have for TLS.
@@ -27,7 +27,7 @@ func (m mutualTLS) config() (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("settings tls_certificate and tls_key: %w", err)
 	}
-	pool, err := gate.Trust("tls_ca", m.CA)
+	pool, err := endpoint.Trust("tls_ca", m.CA)
 	return &tls.Config{
 		MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{pair},
 		RootCAs: pool, ClientCAs: pool, ClientAuth: tls.RequireAndVerifyClientCert,

@@ -13,11 +13,11 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 	wire "github.com/tocsin-arc/tocsin/internal/wire/openlcb"
 )
 
 const (
-	dialLimit = 5 * time.Second
 	// A peer that sends faster than this, some ten full CAN buses, is slowed down.
 	bytesPerSecond = 256 << 10
 	// A peer that is this far behind, or takes nothing for this long, is dropped,
@@ -39,7 +39,7 @@ func (o *output) Run(ctx context.Context) error {
 	wg.Go(func() { o.serveHost(ctx, ended) })
 	wg.Go(func() { o.keepTime(ended) })
 	if o.connect != "" {
-		conn, err := (&net.Dialer{Timeout: dialLimit}).DialContext(ctx, "tcp", o.connect)
+		conn, err := endpoint.Dial(ctx, o.connect)
 		if err != nil {
 			return err
 		}

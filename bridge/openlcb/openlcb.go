@@ -8,9 +8,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net"
 	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,6 +17,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/bridge"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 	"github.com/tocsin-arc/tocsin/bridge/internal/gate"
 	wire "github.com/tocsin-arc/tocsin/internal/wire/openlcb"
 )
@@ -94,9 +93,8 @@ func newOutput(c bridge.Config, host bridge.Host, version string) (*output, erro
 	if err != nil {
 		return nil, err
 	}
-	address := c.Listen + c.Connect
-	if _, _, err := net.SplitHostPort(address); err != nil || c.Listen != "" && c.Connect != "" || strings.Contains(address, "/") {
-		return nil, errors.New("an OpenLCB output needs a host and port in either listen or connect")
+	if !endpoint.Either(c.Listen, c.Connect) {
+		return nil, errors.New("an OpenLCB output needs a host and port in either listen or connect, such as 127.0.0.1:12021")
 	}
 	id, err := s.NodeID.parse()
 	if err != nil {

@@ -8,13 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/bridge"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 	"github.com/tocsin-arc/tocsin/bridge/internal/gate"
 )
 
@@ -42,7 +42,6 @@ var defaults = settings{Format: "as-sent", Receiver: 1, Line: 1, LineDigits: 1, 
 const (
 	// maxConnections counts the automation that is served and those standing by.
 	maxConnections = 8
-	dialLimit      = 5 * time.Second
 	// refusalRounds is how often all tries of a line must be refused, with a
 	// heartbeat acknowledged after each, before the line is taken to be at fault.
 	refusalRounds = 5
@@ -79,9 +78,8 @@ func newOutput(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 	if err != nil {
 		return nil, err
 	}
-	address := c.Listen + c.Connect
-	if _, _, err := net.SplitHostPort(address); err != nil || c.Listen != "" && c.Connect != "" || strings.Contains(address, "/") {
-		return nil, errors.New("a Sur-Gard output needs a host and port in either listen or connect")
+	if !endpoint.Either(c.Listen, c.Connect) {
+		return nil, errors.New("a Sur-Gard output needs a host and port in either listen or connect, such as 127.0.0.1:1025")
 	}
 	o := &output{
 		listen: c.Listen, connect: c.Connect, host: host,
@@ -147,7 +145,7 @@ func (o *output) Run(ctx context.Context) error {
 		}
 		return o.serve(ctx, l)
 	}
-	conn, err := (&net.Dialer{Timeout: dialLimit}).DialContext(ctx, "tcp", o.connect)
+	conn, err := endpoint.Dial(ctx, o.connect)
 	if err != nil {
 		return err
 	}

@@ -23,7 +23,7 @@ import (
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/bridge"
-	"github.com/tocsin-arc/tocsin/bridge/internal/gate"
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
@@ -74,7 +74,7 @@ func newOutput(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 		return nil, err
 	}
 	if u, err := url.Parse(c.Connect); err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Hostname() == "" {
-		return nil, errors.New("a webhook needs an https or http URL to connect to")
+		return nil, errors.New("a webhook needs an https or http URL in connect, such as https://example.com/hooks/tocsin")
 	}
 	key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(string(s.Secret), secretPrefix))
 	if err != nil || len(key) < 24 || len(key) > 64 {
@@ -83,7 +83,7 @@ func newOutput(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 	if !httpguts.ValidHeaderFieldValue(s.Authorization) {
 		return nil, errors.New("setting authorization must be one line")
 	}
-	roots, err := gate.Trust("tls_ca", s.CA)
+	roots, err := endpoint.Trust("tls_ca", s.CA)
 	return &output{url: c.Connect, authorization: s.Authorization, key: key, host: host, client: &http.Client{
 		Timeout:       time.Duration(s.TimeoutSeconds) * time.Second,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },

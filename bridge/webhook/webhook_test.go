@@ -32,8 +32,8 @@ type post struct {
 	id, kind, text string
 }
 
-// endpoint checks each signature, and answers events and pings as told.
-func endpoint(t *testing.T, event, ping int) (bridge.Output, <-chan post) {
+// hook checks each signature, and answers events and pings as told.
+func hook(t *testing.T, event, ping int) (bridge.Output, <-chan post) {
 	posts := make(chan post, 10)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
@@ -64,7 +64,7 @@ func endpoint(t *testing.T, event, ping int) (bridge.Output, <-chan post) {
 var fire = alarm.Event{ID: 7, Kind: alarm.Signal, Condition: alarm.Fire, Text: `","type":"ping`, Received: time.UnixMilli(1000)}
 
 func TestAnEventKeepsItsIDAndATestIsNoAlarm(t *testing.T) {
-	o, posts := endpoint(t, http.StatusNoContent, http.StatusOK)
+	o, posts := hook(t, http.StatusNoContent, http.StatusOK)
 	test, restore := fire, fire
 	test.Test, restore.Restore = true, true
 	doubted := restore
@@ -85,7 +85,7 @@ func TestOnlyARefusalOfTheContentIsForGood(t *testing.T) {
 		event, ping, posts int
 		forGood            bool
 	}{{422, 200, 2, true}, {400, 400, 2, false}, {401, 200, 1, false}, {500, 200, 1, false}, {307, 200, 1, false}} {
-		o, posts := endpoint(t, tc.event, tc.ping)
+		o, posts := hook(t, tc.event, tc.ping)
 		if err := o.Deliver(t.Context(), fire); err == nil || errors.Is(err, bridge.ErrRefused) != tc.forGood || len(posts) != tc.posts {
 			t.Errorf("%+v: %v after %d posts", tc, err, len(posts))
 		}
