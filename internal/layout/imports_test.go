@@ -1,8 +1,10 @@
 package layout
 
 import (
+	"go/ast"
 	"go/parser"
 	"go/token"
+	"go/types"
 	"io/fs"
 	"os"
 	"path"
@@ -27,12 +29,12 @@ var mayImport = map[string][]string{
 	"internal":       {"alarm"},
 	"commissioning":  {"alarm", "internal"},
 	"rct":            {"alarm", "internal"},
-	"spt":            {"alarm", "internal", "commissioning"},
+	"spt":            {"alarm", "internal"},
 	"store":          {"alarm", "internal", "sql"},
 	"bridge":         {"alarm", "internal"},
 	"api":            {"alarm", "internal", "commissioning", "store", "bridge"},
-	"internal/demo":  {"alarm", "internal", "commissioning", "spt"},
-	"internal/field": {"alarm", "internal", "spt"},
+	"internal/demo":  {"alarm", "internal", "commissioning", "spt", "internal/enrol"},
+	"internal/field": {"alarm", "internal", "spt", "internal/enrol"},
 	"internal/enrol": {"alarm", "internal", "spt"},
 	"internal/bench": {"alarm", "internal", "spt", "store"},
 	"cmd":            {""},
@@ -43,15 +45,47 @@ func forTests(folder string) bool {
 	return strings.HasSuffix(folder, "test") || within(folder, "internal/peer", "internal/rig", "internal/faulttest", "internal/layout")
 }
 
-// onlyIn confines packages to the folders that wrap them.
+// onlyIn confines packages to those that wrap them, and not those below either.
 var onlyIn = map[string][]string{
-	"database/sql":            {"store"},
-	"github.com/jackc/pgx":    {"store", "internal/bench"},
-	module + "internal/bench": {"cmd"},
-	"github.com/pion/dtls":    {"internal/dtls"},
-	module + "internal/demo":  {"cmd"},
-	module + "internal/enrol": {"cmd", "internal/demo", "internal/field"},
-	"C":                       {},
+	"database/sql":             {"store"},
+	"github.com/jackc/pgx":     {"store", "store/internal/db", "internal/bench"},
+	"github.com/pressly/goose": {"store"},
+	"github.com/pion/dtls":     {"internal/dtls"},
+	"github.com/emersion":      {"bridge/mail"},
+	"github.com/eclipse":       {"bridge/bacnet/internal/mqtt"},
+	"github.com/simonvetter":   {"bridge/modbus"},
+	"C":                        {},
+}
+
+// pure are the folders whose code has no I/O and no clock.
+var pure = []string{"internal/wire", "alarm"}
+
+// impure reports whether a package, or a function of package time, is closed to them.
+func impure(name string) bool {
+	return name != "net/netip" && within(name, "net", "os", "syscall", "log", "context", "io/fs", "crypto/tls", "golang.org/x/net", "golang.org/x/sys") ||
+		slices.Contains(strings.Fields("time.Now time.Since time.Until time.Sleep time.After time.AfterFunc time.Tick time.NewTimer time.NewTicker"), name)
+}
+
+// wireBuildsOn has the only imports between wire formats.
+var wireBuildsOn = map[string]string{
+	"internal/wire/bacnetsc": "internal/wire/bacnet",
+	"internal/wire/ts50136":  "internal/wire/ripemd256",
+}
+
+// ownerOf returns the entry of mayImport that covers a folder, or ".".
+func ownerOf(folder string) string {
+	for mayImport[folder] == nil && folder != "." {
+		folder = path.Dir(folder)
+	}
+	return folder
+}
+
+// outputOf returns the output that a folder belongs to, or "".
+func outputOf(folder string) string {
+	if parts := strings.Split(folder, "/"); len(parts) > 1 && parts[0] == "bridge" && parts[1] != "internal" {
+		return parts[1]
+	}
+	return ""
 }
 
 // within reports whether name is one of the folders, or below one.
@@ -63,28 +97,33 @@ func within(name string, folders ...string) bool {
 
 // objection returns why the code in folder may not import a package, or "".
 func objection(folder, imported string) string {
-	if forTests(folder) {
-		return ""
-	}
-	owner := folder
-	for ; mayImport[owner] == nil; owner = path.Dir(owner) {
-		if owner == "." {
-			return "its folder is not in mayImport"
-		}
-	}
-	ours, isOurs := strings.CutPrefix(imported, module)
-	switch {
-	case isOurs && forTests(ours):
-		return "that is for tests"
-	case isOurs && !within(ours, owner) && !within(ours, mayImport[owner]...):
-		return "that is against the direction of imports"
-	case owner == "internal/wire" && slices.Contains([]string{"net", "net/http", "os"}, imported):
-		return "wire formats do no I/O"
-	}
 	for confined, folders := range onlyIn {
-		if within(imported, confined) && !within(folder, folders...) {
+		// Not even a test harness may set pion/dtls up for itself.
+		exempt := forTests(folder) && confined != "github.com/pion/dtls"
+		if within(imported, confined) && !slices.Contains(folders, folder) && !exempt {
 			return "that belongs only in [" + strings.Join(folders, " ") + "]"
 		}
+	}
+	owner := ownerOf(folder)
+	ours, isOurs := strings.CutPrefix(imported, module)
+	// These import a part, and would lend it to all that may import internal.
+	above := strings.HasPrefix(ownerOf(ours), "internal/") && ownerOf(ours) != "internal/wire"
+	switch {
+	case forTests(folder):
+	case owner == ".":
+		return "its folder is not in mayImport"
+	case within(folder, pure...) && impure(imported):
+		return "that code has no I/O"
+	case !isOurs || owner == "cmd" && !forTests(ours):
+	case forTests(ours):
+		return "that is for tests"
+	case owner == "internal/wire" && wireBuildsOn[folder] != ours:
+		return "a wire format imports nothing of ours"
+	case outputOf(ours) != "" && outputOf(ours) != outputOf(folder):
+		return "only cmd knows the outputs"
+	case !within(ours, owner) && !within(ours, mayImport[owner]...),
+		above && ownerOf(ours) != owner && !slices.Contains(mayImport[owner], ownerOf(ours)):
+		return "that is against the direction of imports"
 	}
 	return ""
 }
@@ -105,7 +144,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		if err != nil {
 			return err
 		}
-		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.ImportsOnly)
+		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.SkipObjectResolution)
 		if err != nil {
 			return err
 		}
@@ -114,13 +153,32 @@ func TestImportsPointOneWay(t *testing.T) {
 			imported, _ := strconv.Unquote(spec.Path.Value)
 			if why := objection(path.Dir(name), imported); why != "" {
 				t.Errorf("%s imports %s, but %s", name, imported, why)
-				break
 			}
+		}
+		if call := clockCall(file); call != "" && within(name, pure...) {
+			t.Errorf("%s uses %s, but that code has no clock", name, call)
 		}
 		return nil
 	})
 	if err != nil || files == 0 {
 		t.Fatalf("read %d files: %v", files, err)
+	}
+}
+
+// clockCall returns a use of the clock in a file, or "".
+func clockCall(file *ast.File) string {
+	for node := range ast.Preorder(file) {
+		if selector, ok := node.(*ast.SelectorExpr); ok && impure(types.ExprString(selector)) {
+			return types.ExprString(selector)
+		}
+	}
+	return ""
+}
+
+func TestAClockIsNoticed(t *testing.T) {
+	file, err := parser.ParseFile(token.NewFileSet(), "", "package p; var now = time.Now", 0)
+	if err != nil || clockCall(file) != "time.Now" {
+		t.Errorf("it went unnoticed: %v", err)
 	}
 }
 
@@ -132,6 +190,26 @@ func TestWrongImportsAreNoticed(t *testing.T) {
 		{"internal/wire/sia", "net"},
 		{"api", "github.com/jackc/pgx/v5/pgxpool"},
 		{"cmd/tocsin", module + "internal/pgtest"},
+		{"internal/wire/sia", module + "internal/wire/dc09"},
+		{"internal/wire/sia", "os/exec"},
+		{"alarm", "net/http"},
+		{"alarm", module + "internal/record"},
+		{"sql", module + "alarm"},
+		{"spt", module + "rct"},
+		{"spt", module + "commissioning"},
+		{"commissioning", module + "store"},
+		{"store", module + "bridge"},
+		{"bridge", module + "bridge/modbus"},
+		{"bridge/modbus", module + "bridge/surgard"},
+		{"api", module + "bridge/mail"},
+		{"rct", module + "internal/field"},
+		{"rct", module + "internal/enrol"},
+		{"internal/view", module + "internal/bench"},
+		{"api", module + "internal/demo"},
+		{"bridge", "database/sql"},
+		{"commissioning", "github.com/pion/dtls/v2"},
+		{"internal/dtls/other", "github.com/pion/dtls/v2/pkg/protocol"},
+		{"internal/rig", "github.com/pion/dtls/v2"},
 		{"unheard/of", "fmt"},
 	} {
 		if objection(wrong[0], wrong[1]) == "" {
