@@ -65,6 +65,13 @@ type server struct {
 	acknowledgements *rate.Limiter
 }
 
+// The runner finds these by assertion, so only this would show that one was lost.
+var _ interface {
+	bridge.Service
+	bridge.Mirror
+	bridge.Historian
+} = (*server)(nil)
+
 func newServer(c bridge.Config, host bridge.Host, version string) (bridge.Output, error) {
 	settings, err := bridge.DecodeSettings(c, serverDefaults)
 	if err != nil {

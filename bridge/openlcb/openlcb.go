@@ -88,6 +88,14 @@ type output struct {
 	told map[string]bool
 }
 
+// The runner finds these by assertion, so only this would show that one was lost.
+var _ interface {
+	bridge.Service
+	bridge.Mirror
+	bridge.Flusher
+	bridge.Tester
+} = (*output)(nil)
+
 func newOutput(c bridge.Config, host bridge.Host, version string) (*output, error) {
 	s, err := bridge.DecodeSettings(c, defaults)
 	if err != nil {

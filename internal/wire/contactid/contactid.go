@@ -47,11 +47,6 @@ func (r Report) AppendDigits(dst []byte) []byte {
 	return fmt.Appendf(dst, "%04s18%c%03s%02s%03s", r.Account, r.Qualifier, r.Code, r.Group, r.Zone)
 }
 
-// AppendDC09 appends the form that SIA DC-09 carries.
-func (r Report) AppendDC09(dst []byte) []byte {
-	return fmt.Appendf(dst, "#%s|%c%03s %02s %03s", r.Account, r.Qualifier, r.Code, r.Group, r.Zone)
-}
-
 // CheckDigit returns the digit that makes the sum of digits a multiple of 15,
 // with 0 counted as 10.
 func CheckDigit(digits string) byte {

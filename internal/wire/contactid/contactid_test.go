@@ -1,6 +1,7 @@
 package contactid
 
 import (
+	"fmt"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -21,7 +22,7 @@ func TestRoundTrip(t *testing.T) {
 			Account: digits("4,6"), Qualifier: rapid.SampledFrom([]Qualifier{New, Restore, StillPresent}).Draw(t, "qualifier"),
 			Code: digits("3"), Group: digits("2"), Zone: digits("3"),
 		}
-		forms := [][]byte{want.AppendDigits(nil), want.AppendDC09(nil)}
+		forms := [][]byte{want.AppendDigits(nil), fmt.Appendf(nil, "#%s|%c%03s %02s %03s", want.Account, want.Qualifier, want.Code, want.Group, want.Zone)}
 		if len(want.Account) == 4 {
 			forms = append(forms, append(want.AppendDigits(nil), CheckDigit(string(forms[0]))))
 		}
