@@ -99,6 +99,29 @@ func TestSitesWithoutAUnitIDAreReported(t *testing.T) {
 	exchange(t, s, "f7 04 0001 0001", "04 02 1001")
 }
 
+func TestAShortAlarmIsInTheFIFOAfterARestart(t *testing.T) {
+	s, _ := shown(`{}`)
+	// The site is quiet at the cursor, whatever the recalled events say of it.
+	s.Recall([]alarm.Event{
+		{ID: 0x10004, Kind: alarm.Signal, SiteID: 10, Condition: alarm.Fire, State: burning},
+		{ID: 0x10005, Kind: alarm.Signal, SiteID: 10, Condition: alarm.Fire, Restore: true, State: alarm.SiteState{Active: alarm.Unacknowledged.Bit()}},
+	})
+	exchange(t, s, "01 18 1004", "18 0014 0009 0002 0001 0000 0004 0000 0000 0005 0000 0100")
+	exchange(t, s, "01 04 0000 0001", "04 02 0000")
+}
+
+func TestAnIdleMasterIsDropped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, _ := shown(`{"idle_seconds":7}`)
+		ours, theirs := net.Pipe()
+		defer theirs.Close()
+		began := time.Now()
+		if err := s.converse(t.Context(), ours); !errors.Is(err, os.ErrDeadlineExceeded) || time.Since(began) != 7*time.Second {
+			t.Errorf("it ended after %v with %v", time.Since(began), err)
+		}
+	})
+}
+
 func TestWritesAcknowledge(t *testing.T) {
 	for _, tc := range []struct {
 		request, want string
@@ -184,6 +207,9 @@ func TestWhoMayConnect(t *testing.T) {
 	}
 	if !served(listen(`{"allow":["127.0.0.0/8"]}`), nil) || served(listen(`{"allow":["192.0.2.1"]}`), nil) {
 		t.Error("the list of allowed addresses is not kept to")
+	}
+	if one := listen(`{"max_connections_per_address":1}`); !served(one, nil) || served(one, nil) {
+		t.Error("the limit for one address is not kept to")
 	}
 	if one := listen(`{"max_connections":1}`); !served(one, nil) || served(one, nil) {
 		t.Error("the limit of connections is not kept to")
