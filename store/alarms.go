@@ -13,8 +13,8 @@ import (
 )
 
 // Alarms lists the alarms of the sites in scope, or all if that is nil. An
-// incident stands in the queue for its members, unless the list is narrowed to
-// sites, which an incident does not have.
+// incident stands in the queue for its members, unless a filter leaves it out:
+// it has no site, and its condition is path fault whatever theirs are.
 func (s *Store) Alarms(ctx context.Context, query view.AlarmQuery, scope []int64) (view.Page[view.Alarm], error) {
 	if err := checkCondition(query.Condition); err != nil {
 		return view.Page[view.Alarm]{}, err
@@ -31,10 +31,11 @@ func (s *Store) Alarms(ctx context.Context, query view.AlarmQuery, scope []int64
 }
 
 func (s *Store) queue(ctx context.Context, query view.AlarmQuery, state string, scope []int64) (page view.Page[view.Alarm], err error) {
+	noIncidents := scope != nil || query.SiteID != 0 || query.TransmitterID != 0 || query.Condition != "" && query.Condition != alarm.PathFault
 	filter := db.OpenAlarmsParams{
 		State: state, Scope: scope, SiteID: query.SiteID, TransmitterID: query.TransmitterID,
 		Condition: string(query.Condition), IncidentID: query.IncidentID, MaxRows: int32(query.Limit) + 1,
-		AnyIncident: query.IncidentID == 0 && (scope != nil || query.SiteID != 0 || query.TransmitterID != 0),
+		AnyIncident: query.IncidentID == 0 && noIncidents,
 	}
 	if query.After != "" {
 		first, second, _ := strings.Cut(string(query.After), "-")

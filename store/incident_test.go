@@ -70,3 +70,13 @@ func TestFailuresFarApartMakeNoIncident(t *testing.T) {
 	}
 	same(t, "the incident and the rest", len(c.alarms(view.AlarmQuery{})), 1+incidentSize+1)
 }
+
+func TestAFilterThatLeavesOutAnIncidentShowsItsMembers(t *testing.T) {
+	c := newCentre(t)
+	c.apply(convert(c.fleet(incidentSize), (*line).fail)...)
+	primary, alternative := c.dual()
+	c.apply(primary.fail(), alternative.fail())
+	c.expectQueue("path_fault/new")
+	same(t, "path faults", len(c.alarms(view.AlarmQuery{Condition: alarm.PathFault})), 1)
+	same(t, "losses of all paths", len(c.alarms(view.AlarmQuery{Condition: alarm.AllPathsLost})), 1)
+}
