@@ -163,6 +163,10 @@ func (s *Server) changePassword(ctx context.Context, in *with[view.PasswordChang
 	if v.caller.UserID == 0 {
 		return nil, huma.Error409Conflict("the token in TOCSIN_ADMIN_TOKEN belongs to no user")
 	}
+	// Or whoever found a program's token could log in after it was revoked.
+	if v.kind == store.Token && !v.caller.HasPassword {
+		return nil, huma.Error409Conflict("a token cannot set its user's first password: ask an administrator for a login link")
+	}
 	if !s.limits.logins.of(source(v.address)).Allow() {
 		return nil, errTooManyAttempts()
 	}

@@ -37,5 +37,5 @@ func (s *Server) createToken(ctx context.Context, in *with[view.NewToken]) (*rep
 	if owner := tokenOwner(ctx); owner != 0 && owner != in.Body.UserID {
 		return nil, huma.Error403Forbidden("only an administrator may create a token for another user")
 	}
-	return answer(s.store.CreateToken(ctx, in.Body))
+	return answer(s.store.CreateToken(ctx, callerOf(ctx), in.Body))
 }

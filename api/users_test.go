@@ -100,3 +100,16 @@ func TestAuditLog(t *testing.T) {
 	refused(t, installer, "POST /sites", object{"name": "Unrecorded"}, 500, "log has the cause")
 	equal(t, "sites, after a change that could not be audited", len(list[view.Site](t, s.Admin, "/sites")), 1)
 }
+
+func TestATokenLeavesNoWayInThatOutlastsIt(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t)
+	user, _ := s.User(t, "Contractor", view.Installer)
+	end := time.Now().Add(time.Hour).Truncate(time.Second)
+	lent := client.New(s.URL, apitest.Post[view.Token](t, s.Admin, "/tokens", view.NewToken{Name: "lent", UserID: user.ID, Expires: end}).Token)
+
+	refused(t, lent, "POST /tokens", view.NewToken{Name: "for ever"}, 422, "outlasts")
+	refused(t, lent, "POST /tokens", view.NewToken{Name: "longer", Expires: end.Add(time.Second)}, 422, "outlasts")
+	do(t, lent, "POST /tokens", view.NewToken{Name: "as long", Expires: end})
+	refused(t, lent, "PUT /session/password", view.PasswordChange{Password: "a long enough password"}, 409, "login link")
+}

@@ -43,6 +43,8 @@ type Caller struct {
 	Sites       []int64
 	HasPassword bool
 	credential  int64
+	// tokenExpires is zero for a session, and for a token that lasts.
+	tokenExpires time.Time
 }
 
 // Sees reports whether the caller may know of the site.
@@ -75,6 +77,9 @@ func (s *Store) Identify(ctx context.Context, kind CredentialKind, secret string
 	c := Caller{
 		Caller:      view.Caller{UserID: view.ID(r.UserID), Name: r.Name, Role: view.Role(r.Role)},
 		HasPassword: r.HasPassword, credential: r.ID,
+	}
+	if kind == Token {
+		c.tokenExpires = timeOrZero(r.ExpiresAt)
 	}
 	if c.Role == view.Installer {
 		c.Sites = append([]int64{}, r.SiteIds...)
@@ -221,7 +226,10 @@ func (s *Store) SetUp(ctx context.Context, token, name, passwordHash string) (se
 }
 
 // CreateToken creates a bearer token for n.UserID. Only here is its secret known.
-func (s *Store) CreateToken(ctx context.Context, n view.NewToken) (token view.Token, err error) {
+func (s *Store) CreateToken(ctx context.Context, by Caller, n view.NewToken) (token view.Token, err error) {
+	if end := by.tokenExpires; !end.IsZero() && (n.Expires.IsZero() || n.Expires.After(end)) {
+		return token, invalid("a token cannot create one that outlasts it: give expires, no later than %s", end.UTC().Format(time.RFC3339))
+	}
 	err = s.transact(ctx, func(t *tx) error {
 		if !n.Expires.IsZero() && (!n.Expires.After(t.now) || n.Expires.After(t.now.AddDate(100, 0, 0))) {
 			return invalid("expires is in the past, or over 100 years away; leave it out for never")

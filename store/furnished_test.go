@@ -77,7 +77,7 @@ func newFurnished(t *testing.T) furnished {
 	audited := WithAudit(ctx, view.AuditEntry{Actor: "admin", Address: "127.0.0.1", Action: "create-user"})
 	user, err := c.CreateUser(audited, view.NewUser{Name: "fitter", Role: view.Installer, SiteIDs: []view.ID{site.ID}}, hash)
 	c.ok(err)
-	token, err := c.CreateToken(ctx, view.NewToken{Name: "laptop", UserID: user.ID})
+	token, err := c.CreateToken(ctx, Caller{}, view.NewToken{Name: "laptop", UserID: user.ID})
 	c.ok(err)
 	link, _, err := c.IssueLink(ctx, int64(user.ID))
 	c.ok(err)

@@ -2,7 +2,7 @@
 INSERT INTO credentials (kind, digest, user_id, name, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6) RETURNING id;
 
 -- name: Identify :one
-SELECT c.id, c.created_at, c.used_at, u.id AS user_id, u.name, u.role, u.password_hash <> '' AS has_password,
+SELECT c.id, c.created_at, c.used_at, c.expires_at, u.id AS user_id, u.name, u.role, u.password_hash <> '' AS has_password,
     ARRAY(SELECT site_id FROM assignments WHERE user_id = u.id ORDER BY site_id)::bigint[] AS site_ids
 FROM credentials c JOIN users u ON u.id = c.user_id
 WHERE c.digest = @digest AND c.kind = @kind AND NOT u.disabled AND (c.expires_at IS NULL OR c.expires_at > @now::timestamptz);

@@ -97,7 +97,7 @@ func (q *Queries) EndSessions(ctx context.Context, arg EndSessionsParams) error 
 }
 
 const identify = `-- name: Identify :one
-SELECT c.id, c.created_at, c.used_at, u.id AS user_id, u.name, u.role, u.password_hash <> '' AS has_password,
+SELECT c.id, c.created_at, c.used_at, c.expires_at, u.id AS user_id, u.name, u.role, u.password_hash <> '' AS has_password,
     ARRAY(SELECT site_id FROM assignments WHERE user_id = u.id ORDER BY site_id)::bigint[] AS site_ids
 FROM credentials c JOIN users u ON u.id = c.user_id
 WHERE c.digest = $1 AND c.kind = $2 AND NOT u.disabled AND (c.expires_at IS NULL OR c.expires_at > $3::timestamptz)
@@ -113,6 +113,7 @@ type IdentifyRow struct {
 	ID          int64
 	CreatedAt   time.Time
 	UsedAt      *time.Time
+	ExpiresAt   *time.Time
 	UserID      int64
 	Name        string
 	Role        string
@@ -127,6 +128,7 @@ func (q *Queries) Identify(ctx context.Context, arg IdentifyParams) (IdentifyRow
 		&i.ID,
 		&i.CreatedAt,
 		&i.UsedAt,
+		&i.ExpiresAt,
 		&i.UserID,
 		&i.Name,
 		&i.Role,
