@@ -112,7 +112,7 @@ func diagnose(s record.Survey, path view.Path, needsSecret bool) (record.Cause, 
 	case seen.Hitch != "":
 		return seen.Hitch, explain(s, path.Name, seen)
 	case latest.IsZero() && s.Now.Sub(s.StepBegan) >= patience:
-		return nothingReceived, silence(s.Receiver, dc09)
+		return nothingReceived, silence(s)
 	case !latest.IsZero() && s.Now.Sub(latest) >= patience:
 		return stalled, "The transmitter began and then stopped, so the receiver's answers may not be reaching it. Check its firewall and signal, and restart it."
 	}
@@ -133,17 +133,23 @@ func explain(s record.Survey, path alarm.PathName, seen record.PathSurvey) strin
 		return fmt.Sprintf("The transmitter polls too slowly for a reporting time of %v. Set it to poll every %v.", limit.Duration(), (limit.Duration() / 3).Truncate(100*time.Millisecond))
 	case record.NoCommonSuite:
 		return "The transmitter offers no cipher or hash that the receiver accepts. Set it to AES-256 and SHA-256."
+	case record.CertificateOutOfDate:
+		return fmt.Sprintf("The transmitter at %s showed a certificate that has expired or is not valid yet. Get a new one from its manufacturer, or use a secret.", seen.HitchFrom)
+	case record.CertificateUntrusted:
+		return fmt.Sprintf("The transmitter at %s showed a certificate that no trusted CA vouches for. Ask the centre to add its manufacturer's CA, or use a secret.", seen.HitchFrom)
 	case record.ExpiredSecret:
 		return "The secret has expired. Get a new one."
 	}
 	return "The receiver refused the transmitter at " + seen.HitchFrom + "."
 }
 
-func silence(listening string, dc09 bool) string {
-	if address, err := netip.ParseAddrPort(listening); err == nil && address.Addr().IsLoopback() {
-		return fmt.Sprintf("Nothing has been received. The receiver listens on %s, which only its own machine can reach.", listening)
-	}
-	if dc09 {
+func silence(s record.Survey) string {
+	switch address, err := netip.ParseAddrPort(s.Receiver); {
+	case err == nil && address.Addr().IsLoopback():
+		return fmt.Sprintf("Nothing has been received. The receiver listens on %s, which only its own machine can reach.", s.Receiver)
+	case s.ByCertificate:
+		return "Nothing has been received under the registered X.509 name. Check the name, the address of the receiver's DTLS port, and that the manufacturer's CA is trusted."
+	case s.Transmitter.Protocol == alarm.DC09:
 		return "Nothing has been received. Check the receiver's address and port, the account, and the panel's connection."
 	}
 	return "Nothing has been received. Check the receiver's address and port, the handle, and that UDP can leave the site."

@@ -21,8 +21,11 @@ import (
 type tunnel struct {
 	server *X509Server
 	from   netip.AddrPort
-	name   string
-	path   int64
+	// name is only the peer's claim until path is set.
+	name string
+	// refusal is set if no trusted CA vouches for the name.
+	refusal record.Cause
+	path    int64
 
 	master record.Master
 	// Each side hashes with its Device ID once the exchange that carried it is over.
@@ -30,11 +33,33 @@ type tunnel struct {
 	completed      bool
 }
 
-// admit judges a peer's certificates during the handshake.
-func (t *tunnel) admit(ctx context.Context, chain []*x509.Certificate) (err error) {
-	if t.name, err = t.server.verify(ctx, chain); err == nil {
-		t.path, err = t.server.Store.CertifiedPath(ctx, t.name)
+// run serves one peer.
+func (t *tunnel) run(ctx context.Context, p *dtls.Peer, own dtls.Certificates) error {
+	conn, err := p.Handshake(ctx, own, func(chain []*x509.Certificate) error { return t.admit(ctx, chain) })
+	if err != nil {
+		return err
 	}
+	defer conn.Close()
+	return t.serve(ctx, conn)
+}
+
+// admit judges a peer's certificates during the handshake.
+func (t *tunnel) admit(ctx context.Context, chain []*x509.Certificate) error {
+	name, err := ts50136.ParseName(chain[0].Subject.CommonName)
+	if err != nil {
+		t.name = fmt.Sprintf("%.256s", chain[0].Subject.CommonName)
+		return err
+	}
+	t.name = name.String()
+	authorities, err := t.server.Store.TrustedAuthorities(ctx)
+	if err != nil {
+		return err
+	}
+	if err := verify(chain, name.Domain, authorities); err != nil {
+		t.refusal = causeOf(err)
+		return err
+	}
+	t.path, err = t.server.Store.CertifiedPath(ctx, t.name)
 	return err
 }
 

@@ -20,7 +20,6 @@ import (
 	"github.com/tocsin-arc/tocsin/internal/dtls"
 	"github.com/tocsin-arc/tocsin/internal/pki"
 	"github.com/tocsin-arc/tocsin/internal/record"
-	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
 
 // A handshake costs far more than a datagram does, and must not crowd out alarms.
@@ -41,6 +40,7 @@ type X509Store interface {
 	// CertifiedPath returns the path that a name may commission, or why there is none.
 	CertifiedPath(ctx context.Context, name string) (int64, error)
 	CommitCertified(ctx context.Context, name string, change record.Change) (applied bool, err error)
+	NoteHitch(ctx context.Context, h record.Hitch) error
 }
 
 // X509Receiver is the receiver that commissioned transmitters go on to. An
@@ -127,8 +127,9 @@ func (s *X509Server) listen(ctx context.Context) (stop func(), err error) {
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		l.Serve(ctx, func(ctx context.Context, p *dtls.Peer) {
-			if name, err := s.commission(ctx, p, own); err != nil && refusals.Allow() {
-				s.log().Warn("X.509 commissioning failed", "from", p.Remote, "name", name, "reason", err)
+			t := &tunnel{server: s, from: p.Remote}
+			if err := t.run(ctx, p, own); err != nil && refusals.Allow() {
+				s.report(ctx, t, err)
 			}
 		})
 	})
@@ -168,41 +169,37 @@ func (s *X509Server) certificates(ctx context.Context) (own dtls.Certificates, e
 	return own, err
 }
 
-// commission serves one peer, and returns the name that it showed.
-func (s *X509Server) commission(ctx context.Context, p *dtls.Peer, own dtls.Certificates) (shown string, err error) {
-	t := &tunnel{server: s, from: p.Remote}
-	conn, err := p.Handshake(ctx, own, func(chain []*x509.Certificate) error {
-		shown = fmt.Sprintf("%.256s", chain[0].Subject.CommonName)
-		return t.admit(ctx, chain)
-	})
-	if err != nil {
-		return shown, err
+// report tells of a failure in the log, and of a bad certificate also in the
+// wizard of the transmitter that has its name.
+func (s *X509Server) report(ctx context.Context, t *tunnel, reason error) {
+	if t.refusal != "" {
+		if path, err := s.Store.CertifiedPath(ctx, t.name); err == nil {
+			reason = errors.Join(reason, s.Store.NoteHitch(ctx, record.Hitch{Path: path, Cause: t.refusal, From: t.from, Time: time.Now()}))
+		}
 	}
-	defer conn.Close()
-	return shown, t.serve(ctx, conn)
+	s.log().Warn("X.509 commissioning failed", "from", t.from, "name", t.name, "reason", reason)
 }
 
-// verify returns the name that a trusted CA vouches for.
-func (s *X509Server) verify(ctx context.Context, chain []*x509.Certificate) (string, error) {
-	name, err := ts50136.ParseName(chain[0].Subject.CommonName)
-	if err != nil {
-		return "", err
-	}
-	authorities, err := s.Store.TrustedAuthorities(ctx)
-	if err != nil {
-		return "", err
-	}
+// verify returns why no trusted CA vouches for a chain's name in a domain, or nil.
+func verify(chain []*x509.Certificate, domain string, authorities []record.Authority) error {
 	var roots []*x509.Certificate
 	for _, a := range authorities {
-		if a.Domain == name.Domain {
+		if a.Domain == domain {
 			roots = append(roots, a.Certificate)
 		}
 	}
 	if len(roots) == 0 {
-		return "", errors.New("no CA is trusted for this supplier's domain")
+		return errors.New("no CA is trusted for this supplier's domain")
 	}
-	_, err = chain[0].Verify(x509.VerifyOptions{
+	_, err := chain[0].Verify(x509.VerifyOptions{
 		Roots: pki.Pool(roots...), Intermediates: pki.Pool(chain[1:]...), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	})
-	return name.String(), err
+	return err
+}
+
+func causeOf(refusal error) record.Cause {
+	if invalid, ok := errors.AsType[x509.CertificateInvalidError](refusal); ok && invalid.Reason == x509.Expired {
+		return record.CertificateOutOfDate
+	}
+	return record.CertificateUntrusted
 }

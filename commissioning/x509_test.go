@@ -203,6 +203,35 @@ func TestBadCertificatesAreRefused(t *testing.T) {
 	centretest.Must(t, err)
 }
 
+func TestTheWizardNamesWhyACertificateWasRefused(t *testing.T) {
+	c := newX509Centre(t)
+	c.trust(t, "example.com", c.ca)
+	const name = "example.com:1"
+	registered, config := c.named(t, "SP4", name)
+	wizard := fmt.Sprintf("/transmitters/%s/commissioning", registered.ID)
+	apitest.Post[view.Commissioning](t, c.Admin, wizard, view.NewCommissioning{})
+	primary := func() view.PathProgress { return apitest.Get[view.Commissioning](t, c.Admin, wizard).Paths[0] }
+
+	for cause, id := range map[string]pki.Identity{
+		"certificate_out_of_date": issue(t, c.ca, pki.Request{Name: name, From: time.Now().Add(-2 * time.Hour)}),
+		"certificate_untrusted":   issue(t, newCA(t), pki.Request{Name: "EXAMPLE.com:1"}),
+	} {
+		if _, err := spt.Enrol(centretest.Context(t), c.enrolment(t, id, config.DeviceID)); err == nil {
+			t.Fatalf("%s: it was accepted", cause)
+		}
+		centretest.Eventually(t, cause, func() bool { return primary().Cause == cause })
+		if p := primary(); !strings.Contains(p.Advice, "127.0.0.1") || !p.Milestones[0].Reached.IsZero() {
+			t.Errorf("%s: %+v", cause, p)
+		}
+	}
+
+	_, err := spt.Enrol(centretest.Context(t), c.enrolment(t, issue(t, c.ca, pki.Request{Name: name}), config.DeviceID))
+	centretest.Must(t, err)
+	if p := primary(); strings.HasPrefix(p.Cause, "certificate") {
+		t.Errorf("after a good certificate: %+v", p)
+	}
+}
+
 func TestListenerIsOpenOnlyWhileACAIsTrusted(t *testing.T) {
 	c := newX509Centre(t)
 	c.named(t, "SP4", "example.com:1")

@@ -215,12 +215,8 @@ func (s *Store) CommitCertified(ctx context.Context, name string, c record.Chang
 		if err != nil {
 			return err
 		}
-		rows, err := t.q.PathsAndSiblings(ctx, []int64{id})
-		if err != nil {
-			return err
-		}
 		b := &batch{}
-		if b.roster, err = t.loadRoster(ctx, rows); err != nil {
+		if b.roster, err = t.rosterAround(ctx, id); err != nil {
 			return err
 		}
 		if err := t.loadIdentities(ctx, b, []record.Change{c}); err != nil {
@@ -233,6 +229,28 @@ func (s *Store) CommitCertified(ctx context.Context, name string, c record.Chang
 		return err
 	})
 	return applied && err == nil, err
+}
+
+// NoteHitch stores a refusal for the wizard to show.
+func (s *Store) NoteHitch(ctx context.Context, h record.Hitch) error {
+	return s.write(ctx, func(t *tx) error {
+		r, err := t.rosterAround(ctx, h.Path)
+		if err != nil || r.paths[h.Path] == nil {
+			return err
+		}
+		r.paths[h.Path].noteHitch(h, t.now)
+		_, err = t.saveRoster(ctx, r)
+		return err
+	})
+}
+
+// rosterAround loads a path with its transmitter's other one.
+func (t *tx) rosterAround(ctx context.Context, path int64) (*roster, error) {
+	rows, err := t.q.PathsAndSiblings(ctx, []int64{path})
+	if err != nil {
+		return nil, err
+	}
+	return t.loadRoster(ctx, rows)
 }
 
 // DeviceID returns the receiver's identity, the same on all nodes.

@@ -120,6 +120,9 @@ const (
 	DeviceIDInUse Cause = "device_id_in_use"
 	PollTooSlow   Cause = "poll_too_slow"
 	NoCommonSuite Cause = "no_common_cipher_or_hash"
+
+	CertificateOutOfDate Cause = "certificate_out_of_date"
+	CertificateUntrusted Cause = "certificate_untrusted"
 )
 
 // A Hitch is a refusal that an installer should hear of. Hitches travel with a
