@@ -204,6 +204,19 @@ func TestEveryPageRunsCleanlyAndFitsAPhone(t *testing.T) {
 	}
 }
 
+func TestTheChosenThemeLastsFromPageToPage(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t, withPages)
+	tab := logIn(t, s, "Desk 1", view.Operator)
+	const ink = `getComputedStyle(document.querySelector("h1")).color`
+	system := browsertest.Eval[string](tab, ink)
+	tab.Click("#theme")
+	tab.Go(s.URL + "/sites")
+	tab.Until(fmt.Sprintf("%s !== %q", ink, system))
+	tab.Click("#theme")
+	tab.Until(fmt.Sprintf("%s === %q", ink, system))
+}
+
 func TestTheFirstAdministratorSetsUpASiteAndAColleague(t *testing.T) {
 	t.Parallel()
 	s := apitest.New(t, withPages)

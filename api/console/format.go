@@ -16,6 +16,7 @@ import (
 var functions = template.FuncMap{
 	"words":      func(name any) string { return words(fmt.Sprint(name)) },
 	"number":     func(n any) string { return grouped(fmt.Sprint(n)) },
+	"decimal":    func(s view.Seconds) string { return strconv.FormatFloat(float64(s), 'f', -1, 64) },
 	"span":       span,
 	"percent":    percent,
 	"rfc3339":    func(t time.Time) string { return t.UTC().Format(time.RFC3339) },

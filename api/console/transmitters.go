@@ -2,10 +2,13 @@ package console
 
 import (
 	"net/url"
+	"slices"
 	"time"
 
+	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/client"
 	"github.com/tocsin-arc/tocsin/internal/view"
+	"github.com/tocsin-arc/tocsin/internal/wire/fastformat"
 )
 
 type fleetPage struct {
@@ -56,6 +59,26 @@ func loadTransmitter(v *visit) transmitterPage {
 		p.X509 = get[view.CertificateName](v, path+"/certificate")
 	}
 	return p
+}
+
+// A channelField chooses what one Fast Format channel reports.
+type channelField struct {
+	Number  int
+	Choices []conditionChoice
+}
+
+// ChannelFields returns a field for each channel that the format can have.
+func (p transmitterPage) ChannelFields() []channelField {
+	reportable := slices.DeleteFunc(append(conditions(), ""), func(c alarm.Condition) bool { return alarm.ChannelMap{1: c}.Validate() != nil })
+	fields := make([]channelField, fastformat.MaxChannels)
+	for i := range fields {
+		fields[i].Number = i + 1
+		chosen, set := p.Channels[i+1]
+		for _, c := range reportable {
+			fields[i].Choices = append(fields[i].Choices, conditionChoice{c, set && c == chosen})
+		}
+	}
+	return fields
 }
 
 // A period is a choice of how far back a page looks.

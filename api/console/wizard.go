@@ -18,7 +18,7 @@ type commissionPage struct {
 }
 
 func loadCommission(v *visit) (p commissionPage) {
-	p.Categories = get[view.Page[view.Category]](v, "/categories").Items
+	p.Categories = categories(v)
 	switch site := v.Query.Get("site"); {
 	case site != "":
 		p.Site = get[view.Site](v, "/sites/"+v.checkID(site))

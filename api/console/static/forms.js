@@ -133,7 +133,19 @@ document.addEventListener("submit", (event) => {
   send(event.target);
 });
 
+/**
+ * Turns on the groups of fields that the form's choices call for, and turns off the others.
+ * @param {HTMLFormElement} form
+ */
+function followChoices(form) {
+  for (const group of form.querySelectorAll("[data-when]")) {
+    const [name, value] = group.dataset.when.split("=");
+    group.disabled = form.elements[name].value !== value;
+  }
+}
+
 document.addEventListener("input", ({ target: { form } }) => {
+  if (form) followChoices(form);
   const again = form?.querySelector("[data-repeats]");
   again?.setCustomValidity(again.value === form.elements[again.dataset.repeats].value ? "" : "The two passwords differ.");
 });
@@ -142,6 +154,7 @@ document.addEventListener("input", ({ target: { form } }) => {
 document.addEventListener("close", ({ target }) => {
   if (!target.querySelector("form[data-api]")) return;
   target.querySelector("form").reset();
+  followChoices(target.querySelector("form"));
   target.querySelector(".refusal")?.remove();
   refresh();
 }, true);
