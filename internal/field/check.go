@@ -69,6 +69,10 @@ func (k Check) Run(ctx context.Context) (Report, error) {
 	// sessions meanwhile, and its queue waits for the next run.
 	holding := k.Config
 	holding.StartAfter, holding.Notify = 1000*time.Hour, nil
+	// To remember a single-path category would silence the alternative path from then on.
+	if saved, err := spt.Load(holding.StateFile); err == nil && len(saved.Paths) > 0 {
+		holding.Category, holding.Paths = saved.Category, saved.Paths[:1]
+	}
 	holder, err := spt.Open(holding)
 	if err != nil {
 		return report, err

@@ -71,7 +71,7 @@ func (d *Decoder) AddKey(text string) error {
 
 // AddDeviceID takes a possible sender's Device ID in hex.
 func (d *Decoder) AddDeviceID(text string) error {
-	id, err := ParseDeviceID(text)
+	id, err := parseDeviceID(text)
 	d.learnID(id, fmt.Sprintf("Device ID %x", id))
 	return err
 }

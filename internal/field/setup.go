@@ -53,7 +53,7 @@ func (s Settings) Config() (spt.Config, error) {
 		}
 	}
 	if s.DeviceID != "" {
-		if config.DeviceID, err = ParseDeviceID(s.DeviceID); err != nil {
+		if config.DeviceID, err = parseDeviceID(s.DeviceID); err != nil {
 			return config, err
 		}
 	}
@@ -90,8 +90,8 @@ func (s Settings) Config() (spt.Config, error) {
 	return config, nil
 }
 
-// ParseDeviceID reads a Device ID in hex.
-func ParseDeviceID(text string) ([16]byte, error) {
+// parseDeviceID reads a Device ID in hex.
+func parseDeviceID(text string) ([16]byte, error) {
 	id, err := ParseHex(text)
 	if err != nil || len(id) != 16 {
 		return [16]byte{}, errors.New("a Device ID has 32 hex digits")
@@ -117,6 +117,9 @@ func Commission(ctx context.Context, config spt.Config, enrolment *spt.Enrolment
 		_, _ = rand.Read(config.DeviceID[:]) // never fails
 	}
 	all := config.Paths
+	if enrolment != nil && !slices.ContainsFunc(all, func(p spt.Path) bool { return p.Master == nil }) {
+		return fmt.Errorf("%s has keys already, so the certificate would not be used: remove that file, or name another with --state", config.StateFile)
+	}
 	for i := range all {
 		if enrolment == nil || all[i].Master != nil || all[i].Secret != (spt.Secret{}) {
 			continue
