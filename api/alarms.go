@@ -9,12 +9,6 @@ import (
 
 type alarmReply = reply[view.Alarm]
 
-// pageByID is the input of a route that lists what belongs to the id in its path.
-type pageByID struct {
-	ID int64 `path:"id"`
-	view.Paging
-}
-
 func (s *Server) alarmRoutes() {
 	route(s, everyone, "GET /alarms", "list-alarms", "List alarms, most urgent first",
 		func(ctx context.Context, in *view.AlarmQuery) (*reply[view.Page[view.Alarm]], error) {

@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"net/netip"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -33,10 +32,7 @@ func (s *Server) commissioningRoutes() {
 			return nil, s.store.AbandonCommissioning(ctx, in.ID, callerOf(ctx).Name)
 		})
 	route(s, everyone, "GET /transmitters/{id}/commissionings", "list-commissionings", "List a transmitter's certificates, newest first",
-		func(ctx context.Context, in *struct {
-			ID int64 `path:"id"`
-			view.Paging
-		}) (*reply[view.Page[view.Commissioning]], error) {
+		func(ctx context.Context, in *pageByID) (*reply[view.Page[view.Commissioning]], error) {
 			return answer(s.store.Commissionings(ctx, in.ID, in.Paging))
 		})
 }
@@ -70,8 +66,8 @@ func (s *Server) survey(ctx context.Context, id int64) (record.Survey, error) {
 	v, err := s.store.Survey(ctx, id)
 	v.Transmitter = s.live(v.Transmitter)
 	if v.Transmitter.Protocol != alarm.DC09 {
-		if r, ok := s.config.Receiver.(interface{ Addr() netip.AddrPort }); ok {
-			v.Receiver = r.Addr().String()
+		if address := s.config.Receiver.Addr(); address.IsValid() {
+			v.Receiver = address.String()
 		}
 	} else if s.config.DC09 != nil {
 		v.Receiver = s.config.DC09.Addr().String()

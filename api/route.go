@@ -192,6 +192,12 @@ type byID struct {
 	ID int64 `path:"id"`
 }
 
+// pageByID is the input of a route that lists what belongs to the id in its path.
+type pageByID struct {
+	ID int64 `path:"id"`
+	view.Paging
+}
+
 // with is the input of a route that takes only a body.
 type with[T any] struct{ Body T }
 

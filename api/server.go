@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -33,6 +34,8 @@ type Receiver interface {
 	// Status reports what the receiver knows of a path that it serves.
 	Status(path int64) (record.Status, bool)
 	Stats() record.Stats
+	// Addr is where it takes TS 50136-9.
+	Addr() netip.AddrPort
 }
 
 // Config is what a Server is made from. Store and Receiver are required.

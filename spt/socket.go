@@ -55,7 +55,7 @@ func resolve(p *Path) (*route, error) {
 		}
 		address := netip.AddrPortFrom(resolved.AddrPort().Addr().Unmap(), resolved.AddrPort().Port())
 		if !address.Addr().IsValid() || address.Addr().IsUnspecified() || address.Port() == 0 {
-			return nil, fmt.Errorf("receiver %q needs a host and a port, such as 192.0.2.1:50136", name)
+			return nil, fmt.Errorf("receiver %q needs a host and a port, such as 192.0.2.1:5136", name)
 		}
 		r.receivers = append(r.receivers, address)
 	}

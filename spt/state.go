@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/disk"
 	"github.com/tocsin-arc/tocsin/internal/transmitter"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
@@ -241,5 +242,5 @@ func replaceFile(name string, content []byte) error {
 	if err := os.Rename(temporary, name); err != nil {
 		return err
 	}
-	return syncFolder(filepath.Dir(name))
+	return disk.SyncFolder(filepath.Dir(name))
 }

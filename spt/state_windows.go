@@ -11,6 +11,3 @@ func tryLock(f *os.File) error {
 	const flags = windows.LOCKFILE_EXCLUSIVE_LOCK | windows.LOCKFILE_FAIL_IMMEDIATELY
 	return windows.LockFileEx(windows.Handle(f.Fd()), flags, 0, 1, 0, new(windows.Overlapped))
 }
-
-// syncFolder has nothing to do, because Windows cannot flush a folder.
-func syncFolder(string) error { return nil }

@@ -152,9 +152,9 @@ func TestAConditionHoldsUntilItsLastZoneRestores(t *testing.T) {
 	site := lines[0].site
 	lines[0].send(onset(alarm.Fire, "1"), onset(alarm.Fire, "1"), onset(alarm.Fire, "2"), onset(alarm.Panic, ""))
 	lines[1].send(onset(alarm.Fire, "1"))
-	c.ok(c.AcknowledgeSite(t.Context(), site, alarm.Fire.Bit(), "PLC"))
+	c.ok(c.acknowledgeSite(t.Context(), site, alarm.Fire.Bit(), "PLC"))
 	c.expectQueue("fire/acknowledged fire/acknowledged panic/new fire/acknowledged")
-	c.ok(c.AcknowledgeSite(t.Context(), site, alarm.Panic.Bit(), "PLC"))
+	c.ok(c.acknowledgeSite(t.Context(), site, alarm.Panic.Bit(), "PLC"))
 	lines[0].send(restore(alarm.Fire, "1"), restore(alarm.Fire, "2"), restore(alarm.Fire, "2"))
 	c.expectActive(site, "fire")
 	lines[1].send(restore(alarm.Fire, "1"))

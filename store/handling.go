@@ -171,9 +171,9 @@ func (s *Store) CloseAlarm(ctx context.Context, id int64, by string, closing vie
 	})
 }
 
-// AcknowledgeSite acknowledges a site's new alarms of the given conditions,
+// acknowledgeSite acknowledges a site's new alarms of the given conditions,
 // whoever has claimed them. It is for a building system's acknowledge button.
-func (s *Store) AcknowledgeSite(ctx context.Context, siteID int64, conditions alarm.ConditionSet, by string) error {
+func (s *Store) acknowledgeSite(ctx context.Context, siteID int64, conditions alarm.ConditionSet, by string) error {
 	filter := db.NewAlarmsOfSiteParams{
 		SiteID: siteID, MaxRows: handlingBatch,
 		Conditions: convert(conditions.List(), func(c alarm.Condition) string { return string(c) }),

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"fmt"
-	"strings"
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/sheet"
@@ -145,14 +143,6 @@ func (t *tx) insertTransmitters(ctx context.Context, list []*plannedTransmitter,
 	return t.q.CopyPaths(ctx, paths)
 }
 
-func (t *tx) transmitterRow(id, site int64, s settings) db.AddTransmitterParams {
-	return db.AddTransmitterParams{
-		ID: id, SiteID: site, Account: s.account, Protocol: string(s.protocol),
-		Category: s.category.Name, CategoryTimes: categoryTimes(s.category), Channels: s.channelsColumn(),
-		Dc09Key: t.store.keys.seal(forDC09Key, id, s.key), Dc09AllowOtherAccount: s.allowOtherAccount, Dc09TestIsPoll: s.testIsPoll,
-	}
-}
-
 func (t *tx) updateSites(ctx context.Context, sites []*plannedSite) error {
 	type change struct {
 		ID           int64  `json:"id"`
@@ -197,39 +187,4 @@ func (t *tx) updateTransmitters(ctx context.Context, list []*plannedTransmitter)
 		return err
 	}
 	return t.touchTransmitters(ctx, convert(changes, func(c change) int64 { return c.ID })...)
-}
-
-// Adopt registers a DC-09 account, together with a new site unless it is given one.
-func (s *Store) Adopt(ctx context.Context, a view.Adoption) (adopted view.Transmitter, err error) {
-	chosen, err := settingsOf(view.NewTransmitter{
-		Account: a.Account, Protocol: alarm.DC09, Category: cmp.Or(a.Category, "SP2"), KeyHex: a.KeyHex, KeyText: a.KeyText,
-	})
-	if err != nil {
-		return adopted, err
-	}
-	id, err := s.q.NextTransmitterID(ctx)
-	if err != nil {
-		return adopted, err
-	}
-	Describe(ctx, fmt.Sprint("/transmitters/", id), "account %s, %s", chosen.account, chosen.category.Name)
-	err = s.write(ctx, func(t *tx) error {
-		site := int64(a.SiteID)
-		if site == 0 {
-			row, err := t.q.AddSite(ctx, db.AddSiteParams{
-				Name: cmp.Or(strings.TrimSpace(a.SiteName), "Account "+chosen.account), TimeZone: "UTC", Zones: []byte("{}"), Keyholders: []byte("[]"),
-			})
-			if err != nil {
-				return err
-			}
-			site = row.ID
-		}
-		if err := t.q.AddTransmitter(ctx, t.transmitterRow(id, site, chosen)); err != nil {
-			return chosen.explain(err)
-		}
-		return t.addPaths(ctx, []pathRef{{id, alarm.Primary}})
-	})
-	if err != nil {
-		return adopted, err
-	}
-	return s.Transmitter(ctx, id)
 }

@@ -53,7 +53,7 @@ func TestSiteStateNeverDrifts(t *testing.T) {
 			c.pass(time.Minute)
 			c.ok(c.endExpiredTests(ctx))
 		case act == 2:
-			c.ok(c.AcknowledgeSite(ctx, primary.site, alarm.Tamper.Bit()|alarm.PathFault.Bit(), "PLC"))
+			c.ok(c.acknowledgeSite(ctx, primary.site, alarm.Tamper.Bit()|alarm.PathFault.Bit(), "PLC"))
 		case len(queue) > 0:
 			a := queue[random.IntN(len(queue))]
 			c.close(a, view.Closing{Outcome: "other", Clear: a.Condition == alarm.Fire})

@@ -98,11 +98,11 @@ func (s *Store) RestoreOrphanedFaults(ctx context.Context) error {
 	return err
 }
 
-// AcknowledgeByOutput is AcknowledgeSite, audited, for the party at the other end of an output.
+// AcknowledgeByOutput is acknowledgeSite, audited, for the party at the other end of an output.
 func (s *Store) AcknowledgeByOutput(ctx context.Context, id, site int64, conditions alarm.ConditionSet, by string) error {
 	ctx = WithAudit(ctx, view.AuditEntry{
 		Actor: by, Action: "acknowledge-site", Target: fmt.Sprintf("/sites/%d", site),
 		Detail: fmt.Sprintf("%v through /outputs/%d", conditions.List(), id),
 	})
-	return s.AcknowledgeSite(ctx, site, conditions, by)
+	return s.acknowledgeSite(ctx, site, conditions, by)
 }

@@ -3,11 +3,13 @@ package store
 import (
 	"cmp"
 	"encoding/hex"
+	"encoding/json"
 	"regexp"
 	"strings"
 
 	"github.com/tocsin-arc/tocsin/alarm"
 	"github.com/tocsin-arc/tocsin/internal/view"
+	"github.com/tocsin-arc/tocsin/store/internal/db"
 )
 
 // settings are what a user chooses for a transmitter, checked and in canonical form.
@@ -39,6 +41,19 @@ func settingsOf(n view.NewTransmitter) (settings, error) {
 		account: n.Account, protocol: cmp.Or(n.Protocol, alarm.TS50136), category: category, channels: n.Channels,
 		key: key, allowOtherAccount: n.AllowOtherAccount, testIsPoll: n.TestIsPoll,
 	}.checked()
+}
+
+// storedSettings returns a transmitter's settings without its key.
+func storedSettings(r db.Transmitter) (settings, error) {
+	s := settings{
+		account: r.Account, protocol: alarm.Protocol(r.Protocol),
+		allowOtherAccount: r.Dc09AllowOtherAccount, testIsPoll: r.Dc09TestIsPoll,
+	}
+	var err error
+	if s.category, err = categoryOf(r.Category, r.CategoryTimes); err == nil && r.Channels != nil {
+		err = json.Unmarshal(r.Channels, &s.channels)
+	}
+	return s, err
 }
 
 // changed returns the settings with a change applied.

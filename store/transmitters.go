@@ -3,7 +3,6 @@ package store
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"strings"
 	"time"
@@ -38,21 +37,58 @@ func (s *Store) CreateTransmitter(ctx context.Context, n view.NewTransmitter) (c
 		return created, err
 	}
 	Describe(ctx, fmt.Sprint("/transmitters/", id), "account %s, %s, %s, at site %d", chosen.account, chosen.category.Name, chosen.protocol, n.SiteID)
-	err = s.write(ctx, func(t *tx) error {
-		err := t.q.AddTransmitter(ctx, db.AddTransmitterParams{
-			ID: id, SiteID: int64(n.SiteID), Account: chosen.account, Protocol: string(chosen.protocol),
-			Category: chosen.category.Name, CategoryTimes: categoryTimes(chosen.category), Channels: chosen.channelsColumn(),
-			Dc09Key: s.keys.seal(forDC09Key, id, chosen.key), Dc09AllowOtherAccount: chosen.allowOtherAccount, Dc09TestIsPoll: chosen.testIsPoll,
-		})
-		if err != nil {
-			return chosen.explain(err)
-		}
-		return t.addPaths(ctx, convert(chosen.category.Paths(), func(name alarm.PathName) pathRef { return pathRef{id, name} }))
-	})
+	err = s.write(ctx, func(t *tx) error { return t.addTransmitter(ctx, id, int64(n.SiteID), chosen) })
 	if err != nil {
 		return created, err
 	}
 	return s.Transmitter(ctx, id)
+}
+
+// Adopt registers a DC-09 account, together with a new site unless it is given one.
+func (s *Store) Adopt(ctx context.Context, a view.Adoption) (adopted view.Transmitter, err error) {
+	chosen, err := settingsOf(view.NewTransmitter{
+		Account: a.Account, Protocol: alarm.DC09, Category: cmp.Or(a.Category, "SP2"), KeyHex: a.KeyHex, KeyText: a.KeyText,
+	})
+	if err != nil {
+		return adopted, err
+	}
+	id, err := s.q.NextTransmitterID(ctx)
+	if err != nil {
+		return adopted, err
+	}
+	Describe(ctx, fmt.Sprint("/transmitters/", id), "account %s, %s", chosen.account, chosen.category.Name)
+	err = s.write(ctx, func(t *tx) error {
+		site := int64(a.SiteID)
+		if site == 0 {
+			row, err := t.q.AddSite(ctx, db.AddSiteParams{
+				Name: cmp.Or(strings.TrimSpace(a.SiteName), "Account "+chosen.account), TimeZone: "UTC", Zones: []byte("{}"), Keyholders: []byte("[]"),
+			})
+			if err != nil {
+				return err
+			}
+			site = row.ID
+		}
+		return t.addTransmitter(ctx, id, site, chosen)
+	})
+	if err != nil {
+		return adopted, err
+	}
+	return s.Transmitter(ctx, id)
+}
+
+func (t *tx) addTransmitter(ctx context.Context, id, site int64, s settings) error {
+	if err := t.q.AddTransmitter(ctx, t.transmitterRow(id, site, s)); err != nil {
+		return s.explain(err)
+	}
+	return t.addPaths(ctx, convert(s.category.Paths(), func(name alarm.PathName) pathRef { return pathRef{id, name} }))
+}
+
+func (t *tx) transmitterRow(id, site int64, s settings) db.AddTransmitterParams {
+	return db.AddTransmitterParams{
+		ID: id, SiteID: site, Account: s.account, Protocol: string(s.protocol),
+		Category: s.category.Name, CategoryTimes: categoryTimes(s.category), Channels: s.channelsColumn(),
+		Dc09Key: t.store.keys.seal(forDC09Key, id, s.key), Dc09AllowOtherAccount: s.allowOtherAccount, Dc09TestIsPoll: s.testIsPoll,
+	}
 }
 
 // inService runs fn under the log's lock, which keeps the transmitter as fn is given it.
@@ -170,114 +206,4 @@ func (s *Store) IssueSecret(ctx context.Context, id int64, path alarm.PathName, 
 		return err
 	})
 	return secret, err
-}
-
-// storedSettings returns a transmitter's settings without its key.
-func storedSettings(r db.Transmitter) (settings, error) {
-	s := settings{
-		account: r.Account, protocol: alarm.Protocol(r.Protocol),
-		allowOtherAccount: r.Dc09AllowOtherAccount, testIsPoll: r.Dc09TestIsPoll,
-	}
-	var err error
-	if s.category, err = categoryOf(r.Category, r.CategoryTimes); err == nil && r.Channels != nil {
-		err = json.Unmarshal(r.Channels, &s.channels)
-	}
-	return s, err
-}
-
-// Transmitter returns a transmitter, in service or not.
-func (s *Store) Transmitter(ctx context.Context, id int64) (view.Transmitter, error) {
-	row, err := s.q.TransmitterWithSite(ctx, id)
-	if err != nil {
-		return view.Transmitter{}, orNotFound(err, "transmitter", id)
-	}
-	list, err := s.withPaths(ctx, []db.ListTransmittersRow{db.ListTransmittersRow(row)})
-	if err != nil {
-		return view.Transmitter{}, err
-	}
-	return list[0], nil
-}
-
-// Transmitters lists the transmitters of the sites in scope, or of all if that is nil.
-func (s *Store) Transmitters(ctx context.Context, scope []int64, query view.TransmitterQuery) (page view.Page[view.Transmitter], err error) {
-	filter := db.ListTransmittersParams{
-		Scope: scope, SiteID: query.SiteID, Account: query.Account, Search: strings.TrimSpace(query.Search),
-		Protocol: string(query.Protocol), State: string(query.State), Decommissioned: query.Decommissioned,
-	}
-	if filter.After, filter.MaxRows, err = window(query.Paging); err != nil {
-		return page, err
-	}
-	if query.Category != "" && query.Category != alarm.CustomCategory {
-		category, err := chosenCategory(query.Category, nil)
-		if err != nil {
-			return page, err
-		}
-		query.Category = category.Name
-	}
-	filter.Category = query.Category
-	if filter.Search != "" {
-		// A few sites are quickest found first. With many, a page is soon full
-		// even if each transmitter's site is looked up.
-		const many = 2000
-		if filter.MatchingSites, err = s.q.SitesMatching(ctx, db.SitesMatchingParams{Search: filter.Search, MaxRows: many}); err != nil {
-			return page, err
-		}
-		filter.MoreSitesMatch = len(filter.MatchingSites) == many
-	}
-	rows, err := s.planned().ListTransmitters(ctx, filter)
-	if err != nil {
-		return page, err
-	}
-	list, err := s.withPaths(ctx, rows)
-	return view.PageOf(list, query.Limit, func(t view.Transmitter) view.ID { return t.ID }), err
-}
-
-func (s *Store) withPaths(ctx context.Context, rows []db.ListTransmittersRow) ([]view.Transmitter, error) {
-	pathRows, err := s.planned().PathsOfTransmitters(ctx, convert(rows, func(r db.ListTransmittersRow) int64 { return r.Transmitter.ID }))
-	if err != nil {
-		return nil, err
-	}
-	paths := map[int64][]view.Path{}
-	for _, p := range pathRows {
-		paths[p.TransmitterID] = append(paths[p.TransmitterID], view.Path{
-			ID: view.ID(p.ID), Name: alarm.PathName(p.Name), State: alarm.PathState(p.State),
-			Heard: timeOrZero(p.Heard).UTC(), Address: p.Address, Interval: view.SecondsOf(milliseconds(p.IntervalMs)),
-			Pull: p.Pull, Substituted: p.Substituted, SecretExpires: timeOrZero(p.SecretExpires).UTC(), NodeID: view.ID(p.NodeID),
-		})
-	}
-	list := make([]view.Transmitter, len(rows))
-	for i, row := range rows {
-		r := row.Transmitter
-		stored, err := storedSettings(r)
-		if err != nil {
-			return nil, fmt.Errorf("read transmitter %d: %w", r.ID, err)
-		}
-		list[i] = view.Transmitter{
-			ID: view.ID(r.ID), SiteID: view.ID(r.SiteID), SiteName: row.SiteName, Account: r.Account, Protocol: stored.protocol,
-			Category: stored.category.Name, Times: view.TimesOf(stored.category), Channels: stored.channels,
-			Paths:   append([]view.Path{}, paths[r.ID]...),
-			Created: r.CreatedAt.UTC(), Decommissioned: timeOrZero(r.DecommissionedAt).UTC(),
-		}
-		if stored.protocol == alarm.DC09 {
-			list[i].DC09 = &view.DC09{Encrypted: r.Dc09Key != nil, AllowOtherAccount: stored.allowOtherAccount, TestIsPoll: stored.testIsPoll}
-		}
-	}
-	return list, nil
-}
-
-// Fleet counts the sites in scope, or all if that is nil, and their transmitters in service.
-func (s *Store) Fleet(ctx context.Context, scope []int64) (view.Fleet, error) {
-	sites, sitesErr := s.planned().CountSites(ctx, db.CountSitesParams{Scope: scope, Now: s.now()})
-	rows, err := s.planned().CountTransmitters(ctx, scope)
-	fleet := view.Fleet{Sites: sites.Sites, Testing: sites.Testing, Categories: []view.CategoryHealth{}}
-	for _, r := range rows {
-		if n := len(fleet.Categories); n == 0 || fleet.Categories[n-1].Category != r.Category {
-			fleet.Categories = append(fleet.Categories, view.CategoryHealth{Category: r.Category})
-		}
-		for _, h := range []*view.Health{&fleet.Health, &fleet.Categories[len(fleet.Categories)-1].Health} {
-			*map[string]*int64{"all": &h.Transmitters, "degraded": &h.Degraded, "lost": &h.Lost, "pending": &h.Pending}[r.Health] += r.Count
-			h.OK = h.Transmitters - h.Degraded - h.Lost - h.Pending
-		}
-	}
-	return fleet, cmp.Or(sitesErr, err)
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -229,3 +230,6 @@ func (r *Receiver) Status(path int64) (record.Status, bool) {
 
 // Stats returns no counts.
 func (r *Receiver) Stats() record.Stats { return record.Stats{} }
+
+// Addr returns no address.
+func (r *Receiver) Addr() netip.AddrPort { return netip.AddrPort{} }
