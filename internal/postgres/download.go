@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -32,6 +31,18 @@ const (
 	downloadTimeout = 10 * time.Minute
 )
 
+// pinnedSums are the SHA-256 sums of the build's archives, by platform. A sum that
+// came from the repository would show damage, but not substitution.
+var pinnedSums = map[string]string{
+	"linux-amd64":          "646f3269075d1a23904127374e3cdbcef96beb32979fedee25d835877400fcbe",
+	"linux-arm64v8":        "e02f27ff50ff2d90b6541d54f3f108505aacd84ea53c2890e976a684bfea2752",
+	"linux-amd64-alpine":   "7122386c7f7a089568f05720ada63448093d4065abbc0a89e6dc660851a53e3c",
+	"linux-arm64v8-alpine": "f9cf1d22dd98bfdb63738846c330f2b9f18adc39c927b3a082d0ccbe51a0efa1",
+	"darwin-amd64":         "fb70f783928e77c3d6ef5ca8ed644f1ac502f740fcfc032a375c8347820f2bdd",
+	"darwin-arm64v8":       "e9d3398e10c2ec926395498b03e75ad1a24eeaed82895e756a7e173b202cf6de",
+	"windows-amd64":        "06ced3b3267c569ffb3f85544aac0075926dd81bf78bd5247abb1aa9fe994d6b",
+}
+
 // download returns the folder of the pinned build's programs, fetching it once.
 func (c *Cluster) download(ctx context.Context) (string, error) {
 	dir := filepath.Join(c.config.Dir, "postgresql-"+pinnedVersion)
@@ -40,8 +51,13 @@ func (c *Cluster) download(ctx context.Context) (string, error) {
 		dir = filepath.Join("/var/cache/tocsin", filepath.Base(dir))
 	}
 	if _, err := os.Stat(dir); err != nil {
+		platform := thisPlatform()
+		sum, ok := pinnedSums[platform]
+		if !ok {
+			return "", fmt.Errorf("no build is pinned for %s", platform)
+		}
 		c.log.Info("PostgreSQL is not installed; downloading it", "version", pinnedVersion, "to", dir)
-		if err := install(ctx, archiveURL(repository), dir); err != nil {
+		if err := install(ctx, archiveURL(repository, platform), sum, dir); err != nil {
 			return "", err
 		}
 	}
@@ -50,28 +66,28 @@ func (c *Cluster) download(ctx context.Context) (string, error) {
 	return bin, err
 }
 
-func archiveURL(repository string) string {
+func thisPlatform() string {
 	platform := runtime.GOOS + "-" + strings.Replace(runtime.GOARCH, "arm64", "arm64v8", 1)
 	if _, err := os.Stat("/etc/alpine-release"); err == nil {
 		platform += "-alpine"
 	}
+	return platform
+}
+
+func archiveURL(repository, platform string) string {
 	return fmt.Sprintf("%s/%[2]s/%[3]s/%[2]s-%[3]s.jar", repository, "embedded-postgres-binaries-"+platform, pinnedVersion)
 }
 
 // install unpacks the archive at url as dir, which appears whole or not at all.
-func install(ctx context.Context, url, dir string) error {
+func install(ctx context.Context, url, sum, dir string) error {
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
-	want, err := get(ctx, url+".sha256")
-	if err != nil {
-		return err
-	}
 	jar, err := get(ctx, url)
 	if err != nil {
 		return err
 	}
-	if sum := sha256.Sum256(jar); !bytes.HasPrefix(want, []byte(hex.EncodeToString(sum[:]))) {
-		return fmt.Errorf("%s does not match its checksum", url)
+	if got := fmt.Sprintf("%x", sha256.Sum256(jar)); got != sum {
+		return fmt.Errorf("%s has the checksum %s, and not the pinned %s", url, got, sum)
 	}
 	if err := os.MkdirAll(filepath.Dir(dir), 0o755); err != nil {
 		return err

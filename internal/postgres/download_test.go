@@ -18,7 +18,7 @@ import (
 
 // serveBuild stands in for the repository. Its build has the shape of a real one:
 // programs, a library and a link to it. The programs only print a version.
-func serveBuild(t *testing.T, damage func(jar []byte) []byte) string {
+func serveBuild(t *testing.T, damage func(jar []byte) []byte) (url, sum string) {
 	txz, err := os.ReadFile("testdata/build.txz")
 	if err != nil {
 		t.Fatal(err)
@@ -28,20 +28,17 @@ func serveBuild(t *testing.T, damage func(jar []byte) []byte) string {
 	file, _ := files.Create("postgres-linux-x86_64.txz")
 	_, _ = file.Write(txz)
 	files.Close()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasSuffix(r.URL.Path, ".jar.sha256") {
-			fmt.Fprintf(w, "%x", sha256.Sum256(jar.Bytes()))
-		} else {
-			_, _ = w.Write(damage(jar.Bytes()))
-		}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = w.Write(damage(jar.Bytes()))
 	}))
 	t.Cleanup(server.Close)
-	return archiveURL(server.URL)
+	return archiveURL(server.URL, thisPlatform()), fmt.Sprintf("%x", sha256.Sum256(jar.Bytes()))
 }
 
 func TestDownloadInstallsTheBuild(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "cache", "postgresql")
-	if err := install(t.Context(), serveBuild(t, bytes.Clone), dir); err != nil {
+	url, sum := serveBuild(t, bytes.Clone)
+	if err := install(t.Context(), url, sum, dir); err != nil {
 		t.Fatal(err)
 	}
 	if major, err := binaryVersion(t.Context(), filepath.Join(dir, "bin")); major != 17 {
@@ -54,7 +51,9 @@ func TestDownloadInstallsTheBuild(t *testing.T) {
 
 func TestDamagedDownloadLeavesNothing(t *testing.T) {
 	cache := t.TempDir()
-	err := install(t.Context(), serveBuild(t, func(jar []byte) []byte { return jar[1:] }), filepath.Join(cache, "postgresql"))
+	// With a byte after its end, it would still unpack.
+	url, sum := serveBuild(t, func(jar []byte) []byte { return append(jar, 0) })
+	err := install(t.Context(), url, sum, filepath.Join(cache, "postgresql"))
 	if left, _ := os.ReadDir(cache); err == nil || !strings.Contains(err.Error(), "checksum") || len(left) > 0 {
 		t.Errorf("got %v, and %v is left", err, left)
 	}
