@@ -20,6 +20,7 @@ type commands struct {
 	Demo       demoCommand       `cmd:"" help:"Run a receiver with made-up sites, whose transmitters raise alarms."`
 	Serve      serveCommand      `cmd:"" help:"Run the receiver."`
 	Doctor     doctorCommand     `cmd:"" help:"Check that this machine and the database are fit for a receiver."`
+	Health     healthCommand     `cmd:"" help:"Ask a running receiver whether it can store events."`
 	Backup     backupCommand     `cmd:"" help:"Write the database to a file, also while the receiver runs."`
 	Restore    restoreCommand    `cmd:"" help:"Load a backup into an empty database."`
 	ChangeKey  changeKeyCommand  `cmd:"" help:"Replace the key that protects stored keys."`
