@@ -13,13 +13,17 @@ export RAPID_SEED ?= 1
 # The slow tests mostly wait, so more run at once than there are processors. Results
 # are not cached, because go test cannot see what the programs that they run depend on.
 TEST := go test -count=1 -p 4 -parallel 8
-SCRIPTS := .ci/run $(shell grep -ls '^.!.*sh$$' tools/*)
+SCRIPTS := .ci/run $(shell grep -ls '^.!.*sh$$' tools/* deploy/debian/*)
 NODE_MODULES := tools/node_modules/.package-lock.json
 
-.PHONY: build test lint check race portable fuzz soak generate peers packages clean
+.PHONY: build dist test lint check race portable fuzz soak generate peers packages clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/tocsin ./cmd/tocsin
+
+# tools/dist reads VERSION and PLATFORMS.
+dist:
+	tools/dist
 
 test:
 	$(MAKE) -j2 peers bin/golangci-lint bin/sqlc
