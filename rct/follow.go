@@ -1,6 +1,7 @@
 package rct
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/tocsin-arc/tocsin/alarm"
@@ -102,11 +103,15 @@ func (e *engine) renew(lease record.Lease) {
 		_, had := e.lease.Adopted[node]
 		changed = changed || !had
 	}
+	departed := slices.ContainsFunc(e.lease.Live, func(node int64) bool { return !slices.Contains(lease.Live, node) })
 	e.lease = lease
-	if !changed {
+	if !changed && !departed {
 		return
 	}
 	for _, p := range e.paths {
+		if departed {
+			e.spare(p)
+		}
 		if rejoined {
 			p.link = nil
 			e.hold(p, false)

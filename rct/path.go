@@ -33,6 +33,7 @@ type path struct {
 	failing   bool   // a fault awaits its commit
 	forgeries uint8  // frames of another device since the last fresh one
 	excuses   uint8  // steps of set-ups since then
+	spared    uint8  // departures of other nodes since then
 	challenge uint16 // the RX that opens an attempt, or 0
 	timer     int32
 	contacted uint32 // the handle of the last secret that was heard

@@ -20,6 +20,8 @@ const (
 
 	// maxExcuses is the steps of two set-ups.
 	maxExcuses = 4
+	// maxSpared keeps a node that fails over and over from hiding a silence.
+	maxSpared = 3
 )
 
 // allowance is the silence after which a path fails. The rest of the reporting
@@ -47,7 +49,7 @@ func (e *engine) alive(p *path, from netip.AddrPort) {
 
 func (e *engine) hear(p *path, from netip.AddrPort) {
 	p.heard, p.deadline = e.now, e.now+allowance(p.reporting)
-	p.forgeries, p.excuses = 0, 0
+	p.forgeries, p.excuses, p.spared = 0, 0, 0
 	if p.account != nil {
 		p.account.from = from
 	}
@@ -64,6 +66,15 @@ func (e *engine) excuse(p *path) {
 		p.excuses++
 	}
 	p.deadline = max(p.deadline, e.now+min(allowance(p.reporting), attemptLife))
+}
+
+// spare gives more time to a path with no session here, now that another node has
+// gone. Its transmitter may have been setting one up there.
+func (e *engine) spare(p *path) {
+	if p.held && p.link == nil && p.account == nil && p.spared < maxSpared {
+		p.spared++
+		p.deadline = max(p.deadline, e.now+min(allowance(p.reporting), attemptLife))
+	}
 }
 
 // recordLife tells the store that p works, in the rare case that this is news.

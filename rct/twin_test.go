@@ -24,6 +24,7 @@ type twin struct {
 	hitches  []record.Hitch
 	commits  int
 	nodes    int64
+	live     []int64
 	// down fails every call. With forgetful, a commit is made but reported as failed.
 	down, forgetful bool
 }
@@ -84,6 +85,7 @@ func (t *twin) join() *twinNode {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.nodes++
+	t.live = append(t.live, t.nodes)
 	return &twinNode{twin: t, id: t.nodes, adopted: map[int64]time.Duration{}}
 }
 
@@ -93,6 +95,7 @@ func (n *twinNode) adopt(dead *twinNode, gone time.Duration) {
 			n.adopted[id] = gone
 		}
 		n.adopted[dead.id], dead.fenced = gone, true
+		n.live = slices.DeleteFunc(n.live, func(id int64) bool { return id == dead.id })
 	})
 }
 
@@ -113,9 +116,10 @@ func (n *twinNode) Beat(_ context.Context, hitches []record.Hitch) (record.Lease
 	if n.fenced {
 		n.nodes++
 		n.id, n.adopted, n.fenced = n.nodes, map[int64]time.Duration{}, false
+		n.live = append(n.live, n.id)
 	}
 	n.hitches = append(n.hitches, hitches...)
-	return record.Lease{Node: n.id, Adopted: maps.Clone(n.adopted), Revision: n.revision}, nil
+	return record.Lease{Node: n.id, Adopted: maps.Clone(n.adopted), Live: slices.Clone(n.live), Revision: n.revision}, nil
 }
 
 func (n *twinNode) Paths(_ context.Context, after int64, limit int) ([]record.Path, error) {

@@ -170,6 +170,8 @@ func (n *Node) beat(ctx context.Context) (record.Lease, error) {
 	for _, other := range nodes {
 		if other.Holder == id {
 			lease.Adopted[other.ID] = milliseconds(other.GoneMs)
+		} else {
+			lease.Live = append(lease.Live, other.ID)
 		}
 	}
 	return lease, err

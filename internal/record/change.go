@@ -143,6 +143,8 @@ type Lease struct {
 	// Adopted has the dead nodes whose paths this node holds, and for each how
 	// long it had been gone when they were adopted.
 	Adopted map[int64]time.Duration
+	// Live has the nodes that nobody has adopted.
+	Live []int64
 	// Revision is the latest path revision.
 	Revision int64
 }

@@ -200,7 +200,7 @@ func (s turn) commissioned(p *path) {
 }
 
 func (s turn) connected(p *path) {
-	p.step, p.secret, p.home, p.waiting = live, nil, p.receiver, time.Time{}
+	p.step, p.secret, p.home, p.waiting, p.stalls = live, nil, p.receiver, time.Time{}, 0
 	s.report(p, Happening{Kind: Connected})
 	s.setDown(p, false)
 }

@@ -50,6 +50,8 @@ type path struct {
 	backoff uint8
 	// failures counts sessions and handshakes given up since a session last worked.
 	failures uint8
+	// stalls counts those of the handshakes in which a receiver stopped answering.
+	stalls uint8
 
 	// granted is the agreed interval, and limit the longest that the receiver allows.
 	granted, limit time.Duration

@@ -17,6 +17,8 @@ const (
 	maxFanOut           = 3
 	// handshakeTries is low because a receiver that restarts forgets handshakes.
 	handshakeTries = 4
+	// patientAfter is how many stalled handshakes suggest a busy centre, not a dying node.
+	patientAfter = 3
 	// probeTries ends a P-MTU probe, whose loss is an answer too.
 	probeTries = 3
 )
@@ -67,8 +69,8 @@ func (s turn) timedOut(p *path) {
 	p.backoff = min(p.backoff+1, 100)
 	if reason := s.reasonToGiveUp(p); reason != "" {
 		if !p.portable() {
-			// This receiver answered a moment ago, so it gets a brisk second chance.
-			p.backoff = 1
+			// The link worked a moment ago, so the next handshake is brisk.
+			p.backoff, p.stalls = 1, min(p.stalls+1, patientAfter)
 		}
 		s.disconnect(p, reason)
 		return
@@ -83,7 +85,7 @@ func (p *path) portable() bool { return p.step == live || p.request.id == ts5013
 // fanOut returns how many addresses the next try goes to in turn, after the one in
 // use. Asking several keeps a dead node from costing a whole time-out.
 func (p *path) fanOut() int {
-	if !p.portable() || p.backoff < triesBeforeFailover {
+	if !p.portable() || p.backoff < triesBeforeFailover && p.stalls == 0 {
 		return 0
 	}
 	return min(int(p.receivers), maxFanOut)
@@ -100,7 +102,7 @@ func (s turn) reasonToGiveUp(p *path) string {
 		// A receiver busy with a whole fleet's set-ups would never finish one if
 		// each were as impatient as the last.
 		tries := handshakeTries
-		if r.id != ts50136.MsgVersion && p.failures > 1 {
+		if r.id != ts50136.MsgVersion && p.stalls == patientAfter {
 			tries *= 2
 		}
 		if r.tries >= tries {

@@ -142,6 +142,27 @@ func TestDeadNodesCostNoTimeoutsOfTheirOwn(t *testing.T) {
 	}
 }
 
+func TestANodeThatDiesInASetUpCostsFourTries(t *testing.T) {
+	w := connected(t, sp6)
+	w.lose = everything
+	w.run(time.Minute)
+	// After the outage, the first node to be asked answers once and dies.
+	dying, died := -1, time.Duration(0)
+	w.lose = func(s seen) bool {
+		if dying < 0 {
+			dying, died = s.Receiver, s.at
+			return false
+		}
+		return s.Receiver == dying
+	}
+	for !w.Status(Primary).Connected {
+		w.run(100 * time.Millisecond)
+	}
+	if took := w.now.Sub(epoch) - died; took > 5*time.Second {
+		t.Errorf("another node had the session after %v", took)
+	}
+}
+
 func TestEventsDoNotStarvePolls(t *testing.T) {
 	w := connected(t, sp6)
 	w.lose = everything
