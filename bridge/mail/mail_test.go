@@ -34,19 +34,42 @@ func must[T any](value T, err error) T {
 type office struct {
 	letters chan *mail.Message
 	known   bool
+	// oldLogin offers LOGIN, and not PLAIN.
+	oldLogin bool
+	name     string
 }
 
-func (o *office) AuthMechanisms() []string { return []string{sasl.Plain} }
-func (o *office) Reset()                   {}
-func (o *office) Logout() error            { return nil }
+func (o *office) AuthMechanisms() []string {
+	if o.oldLogin {
+		return []string{sasl.Login}
+	}
+	return []string{sasl.Plain}
+}
+
+func (o *office) Reset()        {}
+func (o *office) Logout() error { return nil }
 
 func (o *office) Auth(string) (sasl.Server, error) {
-	return sasl.NewPlainServer(func(_, name, password string) error {
-		if o.known = name == "tocsin" && password == "right"; !o.known {
-			return smtp.ErrAuthFailed
-		}
-		return nil
-	}), nil
+	if o.oldLogin {
+		return o, nil
+	}
+	return sasl.NewPlainServer(o.admit), nil
+}
+
+// Next takes a step of LOGIN.
+func (o *office) Next(response []byte) (challenge []byte, done bool, err error) {
+	if o.name == "" {
+		o.name = string(response)
+		return []byte("Password:"), false, nil
+	}
+	return nil, true, o.admit("", o.name, string(response))
+}
+
+func (o *office) admit(_, name, password string) error {
+	if o.known = name == "tocsin" && password == "right"; !o.known {
+		return smtp.ErrAuthFailed
+	}
+	return nil
 }
 
 func (o *office) Mail(string, *smtp.MailOptions) error {
@@ -73,11 +96,14 @@ func (o *office) Data(r io.Reader) error {
 }
 
 // post starts a server, whose scheme is "smtp", "smtps" or, without TLS, "plain".
+// The second takes LOGIN, and the others PLAIN.
 func post(t *testing.T, scheme string, change func(*settings)) (bridge.Output, *bridgetest.Host, chan *mail.Message) {
 	ca := must(pki.NewCA("Test CA", time.Hour))
 	identity := must(ca.Issue(pki.Request{Name: "mail", Hosts: []string{"127.0.0.1"}, Validity: time.Hour}))
 	letters := make(chan *mail.Message, 10)
-	server := smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) { return &office{letters: letters}, nil }))
+	server := smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) {
+		return &office{letters: letters, oldLogin: scheme == "smtps"}, nil
+	}))
 	server.ErrorLog, server.AllowInsecureAuth = log.New(io.Discard, "", 0), true
 	config := &tls.Config{Certificates: []tls.Certificate{identity.TLS()}}
 	l := must(net.Listen("tcp", "127.0.0.1:0"))

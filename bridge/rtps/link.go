@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 	"github.com/tocsin-arc/tocsin/bridge/rtps/internal/node"
 	"github.com/tocsin-arc/tocsin/internal/udp"
 	"github.com/tocsin-arc/tocsin/internal/wire/rtps"
@@ -35,8 +36,7 @@ type link struct {
 }
 
 func newLink(listen, connect string, allow []string, order rtps.Order, patience time.Duration, log *slog.Logger) (*link, error) {
-	_, _, err := net.SplitHostPort(listen + connect)
-	if err != nil || listen != "" && connect != "" || strings.ContainsAny(listen+connect, "/[") {
+	if !endpoint.Either(listen, connect) || strings.Contains(listen+connect, "[") {
 		return nil, errors.New("RTPS needs an IPv4 host and a port in either listen or connect, such as 127.0.0.1:7400")
 	}
 	l := &link{listen: listen, connect: connect}
@@ -83,7 +83,7 @@ func (l *link) open(ctx context.Context) (*udp.Conn, node.Network, error) {
 
 func resolve(ctx context.Context, address string) (netip.AddrPort, error) {
 	host, port, _ := net.SplitHostPort(address)
-	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip4", cmp.Or(host, "127.0.0.1"))
+	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip4", cmp.Or(host, endpoint.Loopback))
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
