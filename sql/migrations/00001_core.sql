@@ -289,6 +289,7 @@ CREATE TABLE alarms (
 CREATE UNIQUE INDEX alarms_open ON alarms (transmitter_id, condition, subject) WHERE state <> 'closed';
 CREATE INDEX alarms_queue ON alarms (incident_id, priority, id) WHERE state <> 'closed';
 CREATE INDEX alarms_waiting ON alarms (priority, raised_at) WHERE state = 'new' AND incident_id = 0 AND NOT escalated;
+CREATE INDEX alarms_escalated ON alarms (id) WHERE state = 'new' AND incident_id = 0 AND escalated;
 CREATE INDEX alarms_site ON alarms (site_id, id);
 CREATE INDEX alarms_condition ON alarms (condition, id);
 CREATE INDEX alarms_incident ON alarms (incident_id, id) WHERE incident_id <> 0;
