@@ -2,13 +2,11 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"fmt"
-	"io"
 	"net/http"
-	"net/url"
-	"strings"
 	"time"
+
+	"github.com/tocsin-arc/tocsin/internal/client"
 )
 
 // healthCommand shares its flags with serve, so that one environment suits both.
@@ -29,25 +27,12 @@ Example:
 func (c *healthCommand) Run(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
-	target := url.URL{Scheme: "http", Host: c.HTTP, Path: "/readyz"}
-	if c.TLSCert != "" {
-		target.Scheme = "https"
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
+	status, answer, err := client.Readiness(ctx, c.HTTP, c.TLSCert != "")
 	if err != nil {
-		return fmt.Errorf("--http %q is no address: %w", c.HTTP, err)
+		return err
 	}
-	// Nothing secret is sent, and the certificate is for the name that others use.
-	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
-	response, err := transport.RoundTrip(request)
-	if err != nil {
-		return fmt.Errorf("no receiver answers at %s: %w", c.HTTP, err)
-	}
-	defer response.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(response.Body, 200))
-	answer := strings.TrimSpace(string(body))
-	if response.StatusCode != http.StatusOK || answer != "ready" {
-		return fmt.Errorf("%s answers %d %q", c.HTTP, response.StatusCode, answer)
+	if status != http.StatusOK || answer != "ready" {
+		return fmt.Errorf("%s answers %d %q", c.HTTP, status, answer)
 	}
 	_, err = fmt.Println(answer)
 	return err

@@ -2,15 +2,15 @@ package doctor
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"io"
 	"net"
-	"net/http"
 	"os"
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/tocsin-arc/tocsin/internal/client"
 )
 
 // Addresses are the flags of serve. DC09 may be empty.
@@ -111,23 +111,6 @@ func (p port) judge(running bool) Finding {
 func askReceiver(ctx context.Context, address string, secure bool) (running, ready bool) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	url := "http://" + address + "/readyz"
-	if secure {
-		url = "https://" + address + "/readyz"
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
-	if err != nil {
-		return false, false
-	}
-	// Nothing secret is sent, and the certificate has a check of its own. A bare
-	// transport follows no redirect and uses no proxy.
-	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}
-	response, err := transport.RoundTrip(request)
-	if err != nil {
-		return false, false
-	}
-	defer response.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(response.Body, 200))
-	ready = string(body) == "ready\n"
-	return ready || strings.HasPrefix(string(body), "not ready: the receiver"), ready
+	_, answer, _ := client.Readiness(ctx, address, secure)
+	return answer == "ready" || strings.HasPrefix(answer, "not ready: the receiver"), answer == "ready"
 }
