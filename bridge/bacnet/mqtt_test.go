@@ -128,6 +128,24 @@ func TestBrokerRestartLosesNoConfirmedNotification(t *testing.T) {
 	}
 }
 
+func TestStopPublishesAllThatTheLinkTook(t *testing.T) {
+	t.Parallel()
+	broker := openMosquitto(t)
+	a := broker.analyser("analyser")
+	c := startCentre(t, MQTT(""), settings{"address": "0102030405ab"}.config("", broker.address), new(bridgetest.Host))
+	c.awaitLink(true)
+	const count = 500
+	for n := range count {
+		if !c.link.Send("\x02desk1", []byte{byte(n >> 8), byte(n)}) {
+			t.Fatalf("packet %d was not taken", n)
+		}
+	}
+	if c.stop(); c.link.Send("", []byte{0}) {
+		t.Error("a link that has stopped took a packet")
+	}
+	a.sees("bacnet-mqtt/026465736b31", fmt.Sprintf("84 05 000c 0102030405ab %04x", count-1))
+}
+
 func TestAllSevenFunctionsInEachAddressStyle(t *testing.T) {
 	t.Parallel()
 	broker := openMosquitto(t)

@@ -12,8 +12,9 @@ import (
 
 // A Port is a link as the device uses it. No method blocks or calls back.
 type Port interface {
-	// Send sends an NPDU if it can. The empty MAC is the broadcast.
-	Send(to bacnet.MAC, npdu []byte)
+	// Send reports whether the link took the NPDU, which it does not while it is down
+	// or stopping, nor for a MAC of another kind of link. The empty MAC is the broadcast.
+	Send(to bacnet.MAC, npdu []byte) bool
 	// Doubt says that a node has stopped answering, so the way to it may be broken.
 	Doubt(to bacnet.MAC)
 	// Properties are those of the Network Port object that depend on the kind of link.

@@ -88,7 +88,11 @@ func (d *Device) unansweredFor(s *sender) time.Duration {
 
 func (d *Device) dispatch(s *sender, m message) {
 	if !m.confirmed {
-		d.tell(m.to, m.priority, m.service, m.data)
+		// The link knows that it is down before we are told, and nothing would repeat this.
+		if !d.tell(m.to, m.priority, m.service, m.data) {
+			s.spent = burst
+			return
+		}
 		s.spent++
 		s.waitingSince = time.Time{}
 		m.done(false)

@@ -98,7 +98,8 @@ func (d *Device) nextHop(to bacnet.Address) bacnet.MAC {
 	return d.network.routers[to.Network]
 }
 
-func (d *Device) sendNPDU(to bacnet.Address, n bacnet.NPDU) {
+// sendNPDU reports whether the link took the message, as do send and tell.
+func (d *Device) sendNPDU(to bacnet.Address, n bacnet.NPDU) bool {
 	hop := d.nextHop(to)
 	if to.Network != 0 {
 		n.Destination = to
@@ -107,16 +108,16 @@ func (d *Device) sendNPDU(to bacnet.Address, n bacnet.NPDU) {
 		question := bacnet.NPDU{IsNetwork: true, Message: bacnet.WhoIsRouterToNetwork, Data: binary.BigEndian.AppendUint16(nil, to.Network)}
 		d.port.Send("", question.Append(nil))
 	}
-	d.port.Send(hop, n.Append(nil))
+	return d.port.Send(hop, n.Append(nil))
 }
 
-func (d *Device) send(to bacnet.Address, priority uint8, a bacnet.APDU) {
+func (d *Device) send(to bacnet.Address, priority uint8, a bacnet.APDU) bool {
 	expectsReply := a.Type == bacnet.ConfirmedRequest || a.Segmented
-	d.sendNPDU(to, bacnet.NPDU{ExpectsReply: expectsReply, Priority: priority, Data: a.Append(nil)})
+	return d.sendNPDU(to, bacnet.NPDU{ExpectsReply: expectsReply, Priority: priority, Data: a.Append(nil)})
 }
 
-func (d *Device) tell(to bacnet.Address, priority uint8, service bacnet.Service, data []byte) {
-	d.send(to, priority, bacnet.APDU{Type: bacnet.UnconfirmedRequest, Service: service, Data: data})
+func (d *Device) tell(to bacnet.Address, priority uint8, service bacnet.Service, data []byte) bool {
+	return d.send(to, priority, bacnet.APDU{Type: bacnet.UnconfirmedRequest, Service: service, Data: data})
 }
 
 // forget gives up what was under way with or through a node that has left.

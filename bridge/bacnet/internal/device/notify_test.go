@@ -92,6 +92,23 @@ func TestUnconfirmedNotificationsWaitForTheLinkAndArePaced(t *testing.T) {
 	equal(t, "the rest", len(r.collect("")), 120-burst)
 }
 
+func TestUnconfirmedNotificationThatTheLinkDidNotTakeIsKept(t *testing.T) {
+	r := newRig(t, 2, recipients(bacnet.Always(bacnet.Recipient{}, 0, false)))
+	r.refusing = true
+	r.onset(1, alarm.Fire)
+	r.refusing = false
+	r.wait(TickInterval)
+	r.gets("", "101:0>5!")
+
+	r.refusing = true
+	r.onset(2, alarm.Fire)
+	r.wait(faultAfter)
+	r.hasFault("recipient", "address broadcast")
+	r.refusing = false
+	r.reboot()
+	r.gets("", "201:0>5!")
+}
+
 func TestRecipientIsFoundBehindARouterAndAgainWhenItMoves(t *testing.T) {
 	r := newRig(t, 1, recipients(bt.To(1001)))
 	r.onset(1, alarm.Fire)

@@ -44,6 +44,8 @@ type rig struct {
 	session uint64
 	sent    []packet
 	doubts  int
+	// refusing makes the link take nothing, whatever the device was told of it.
+	refusing bool
 }
 
 // newRig has the sites with the IDs 1 to n, in the slots 0 to n-1.
@@ -103,7 +105,10 @@ func (r *rig) linkUp() {
 
 func (r *rig) linkDown() { r.SetLink(datalink.Status{}, r.now) }
 
-func (r *rig) Send(to bacnet.MAC, raw []byte) {
+func (r *rig) Send(to bacnet.MAC, raw []byte) bool {
+	if r.refusing {
+		return false
+	}
 	p := packet{to: to, raw: raw}
 	var err error
 	if p.npdu, err = bacnet.ParseNPDU(raw); err == nil && !p.npdu.IsNetwork {
@@ -113,6 +118,7 @@ func (r *rig) Send(to bacnet.MAC, raw []byte) {
 		r.Fatalf("sent %x: %v", raw, err)
 	}
 	r.sent = append(r.sent, p)
+	return true
 }
 
 func (r *rig) Doubt(bacnet.MAC) { r.doubts++ }

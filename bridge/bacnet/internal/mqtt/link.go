@@ -27,7 +27,7 @@ const (
 	brokerWait   = 10 * time.Second
 	farewell     = time.Second
 	tickInterval = 50 * time.Millisecond
-	// maxQueued is how many packets wait for the broker. Beyond that they are dropped.
+	// maxQueued is how many packets wait for the broker. Beyond that none is taken.
 	maxQueued = 4096
 
 	// BACnet's own confirmations make up for loss, so packets are published at most once.
@@ -110,10 +110,12 @@ type publication struct {
 func (l *Link) connect(ctx context.Context, uuid [16]byte, address string, receive func(datalink.Frame)) error {
 	queue, lost := make(chan publication, maxQueued), make(chan error, 1)
 	s := &session{style: l.config.Style, network: l.config.Network, address: address, deliver: receive, log: l.log}
-	s.publish = func(topic string, payload []byte) {
+	s.publish = func(topic string, payload []byte) bool {
 		select {
 		case queue <- publication{topic, payload}:
+			return true
 		default:
+			return false
 		}
 	}
 	client := paho.NewClient(l.options(ctx, uuid, s).SetConnectionLostHandler(func(_ paho.Client, err error) { lost <- err }))
@@ -139,8 +141,8 @@ func (l *Link) connect(ctx context.Context, uuid [16]byte, address string, recei
 		case err := <-lost:
 			return fmt.Errorf("the connection was lost: %w", err)
 		case <-ctx.Done():
-			if now == online {
-				client.Publish(s.topic(""), atMostOnce, false, s.packet(bacnetmqtt.Offline, nil)).WaitTimeout(farewell)
+			if l.locked(func() { l.session = nil }); now == online {
+				leave(client, queue, s)
 			}
 			return nil
 		case <-ticker.C:
@@ -161,6 +163,15 @@ func (l *Link) connect(ctx context.Context, uuid [16]byte, address string, recei
 			ticker.Stop()
 		}
 	}
+}
+
+// leave publishes what the link has taken, which the device counts as sent, and then Offline.
+func leave(client paho.Client, queue <-chan publication, s *session) {
+	for deadline := time.Now().Add(brokerWait); len(queue) > 0 && time.Now().Before(deadline); {
+		p := <-queue
+		client.Publish(p.topic, atMostOnce, false, p.payload)
+	}
+	client.Publish(s.topic(""), atMostOnce, false, s.packet(bacnetmqtt.Offline, nil)).WaitTimeout(farewell)
 }
 
 func (l *Link) options(ctx context.Context, uuid [16]byte, s *session) *paho.ClientOptions {
@@ -209,12 +220,9 @@ func subscribe(ctx context.Context, client paho.Client, topic string) error {
 }
 
 // Send implements datalink.Port.
-func (l *Link) Send(to bacnet.MAC, npdu []byte) {
-	l.locked(func() {
-		if l.session != nil {
-			l.session.send(to, npdu)
-		}
-	})
+func (l *Link) Send(to bacnet.MAC, npdu []byte) (took bool) {
+	l.locked(func() { took = l.session != nil && l.session.send(to, npdu) })
+	return took
 }
 
 // Doubt implements datalink.Port. Only MQTT's keep-alive can test the broker.

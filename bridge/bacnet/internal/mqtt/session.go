@@ -32,8 +32,8 @@ const (
 type session struct {
 	style            bacnetmqtt.Style
 	network, address string
-	// Neither function may block.
-	publish func(topic string, payload []byte)
+	// Neither function may block. publish reports whether it had room.
+	publish func(topic string, payload []byte) bool
 	deliver func(datalink.Frame)
 	log     *slog.Logger
 
@@ -71,14 +71,15 @@ func (s *session) subscribed() {
 	s.broadcast(bacnetmqtt.Online)
 }
 
-func (s *session) send(to bacnet.MAC, npdu []byte) {
+func (s *session) send(to bacnet.MAC, npdu []byte) bool {
 	switch {
 	case s.phase != online:
 	case to == "":
-		s.publish(s.topic(""), s.packet(bacnetmqtt.OriginalBroadcast, npdu))
+		return s.publish(s.topic(""), s.packet(bacnetmqtt.OriginalBroadcast, npdu))
 	case s.style.Node(string(to)):
-		s.publish(s.topic(string(to)), s.packet(bacnetmqtt.OriginalUnicast, npdu))
+		return s.publish(s.topic(string(to)), s.packet(bacnetmqtt.OriginalUnicast, npdu))
 	}
+	return false
 }
 
 func (s *session) mayAnswer(now time.Time) bool {

@@ -38,7 +38,10 @@ func TestSession(t *testing.T) {
 		now := time.Now()
 		s := session{
 			style: bacnetmqtt.Short, network: "b", address: "\x00\x00\x01", log: slog.New(slog.DiscardHandler),
-			publish: func(_ string, payload []byte) { got = append(got, fmt.Sprint(payload[1])) },
+			publish: func(_ string, payload []byte) bool {
+				got = append(got, fmt.Sprint(payload[1]))
+				return true
+			},
 			deliver: func(f datalink.Frame) {
 				got = append(got, fmt.Sprintf("{%02x %t %x %t}", f.From[2], f.Broadcast, f.NPDU, f.Gone))
 			},

@@ -92,7 +92,10 @@ func (l *Link) Run(ctx context.Context, id datalink.Identity, receive func(datal
 }
 
 // Send implements datalink.Port.
-func (l *Link) Send(to bacnet.MAC, npdu []byte) { l.with(func(n *node) { n.send(vmacOf(to), npdu) }) }
+func (l *Link) Send(to bacnet.MAC, npdu []byte) (taken bool) {
+	l.with(func(n *node) { taken = n.send(vmacOf(to), npdu) })
+	return taken
+}
 
 // Doubt implements datalink.Port.
 func (l *Link) Doubt(to bacnet.MAC) { l.with(func(n *node) { n.doubt(vmacOf(to)) }) }

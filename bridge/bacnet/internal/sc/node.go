@@ -127,16 +127,21 @@ func (n *node) nextID() uint16 {
 	return n.lastID
 }
 
-// send is DL-UNITDATA.request (YY.3.4, YY.4.2.1).
-func (n *node) send(to bacnetsc.VMAC, npdu []byte) {
+// send is DL-UNITDATA.request (YY.3.4, YY.4.2.1). It reports whether a connection leads there.
+func (n *node) send(to bacnetsc.VMAC, npdu []byte) bool {
 	m := bacnetsc.Message{Function: bacnetsc.EncapsulatedNPDU, ID: n.nextID(), DataOptions: bacnetsc.SecurePath, Payload: npdu}
 	if c := n.direct[to]; c != nil {
 		c.send(&m)
-	} else if c := n.connector.current(); c != nil && to.Present() {
-		m.Destination = to
-		c.send(&m)
-		n.seek(to)
+		return true
 	}
+	c := n.connector.current()
+	if c == nil || !to.Present() {
+		return false
+	}
+	m.Destination = to
+	c.send(&m)
+	n.seek(to)
+	return true
 }
 
 // doubt tests the way to a node that has stopped answering, sooner than a heartbeat would.

@@ -41,6 +41,17 @@ func TestHubForwards(t *testing.T) {
 	b.gets("01090002 020000000001 41 6869")
 }
 
+func TestSendTellsWhetherAConnectionTookIt(t *testing.T) {
+	s := newSim(t)
+	st, hub := s.host(Config{})
+	equal(t, "taken before the hub has accepted", st.send(bacnetsc.Broadcast, []byte{1}), false)
+	hub.says(accepted)
+	equal(t, "taken", st.send(bacnetsc.Broadcast, []byte{1}), true)
+	equal(t, "taken for the MAC of another link", st.send(vmacOf("\x0a"), []byte{1}), false)
+	s.do(st, st.stop)
+	equal(t, "taken during a stop", st.send(bacnetsc.Broadcast, []byte{1}), false)
+}
+
 func TestHubCarriesTheLongestMessage(t *testing.T) {
 	s := newSim(t)
 	hub := s.add("hub", 1, asHub)
