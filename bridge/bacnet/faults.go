@@ -40,11 +40,8 @@ func (o *output) watch(ctx context.Context) {
 		present["certificate"] = expiryWarning(status.Expiry, now)
 		present["failover"] = o.faults.failover(status.Degraded, now)
 		for name, text := range present {
-			if text != "" {
-				text = fmt.Sprintf("Output %q: %s", o.name, text)
-			}
-			if told, known := o.faults.told[name]; (!known || told != text) && o.host.SetFault(ctx, name, text) == nil {
-				o.faults.told[name] = text
+			if o.tell(ctx, name, text) {
+				o.locked(func(time.Time) { o.device.Told(name, text) })
 			}
 		}
 		select {
@@ -53,6 +50,18 @@ func (o *output) watch(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// tell reports whether operators have the text, or none if it is empty. What fails is left to the next round.
+func (o *output) tell(ctx context.Context, name, text string) bool {
+	if text != "" {
+		text = fmt.Sprintf("Output %q: %s", o.name, text)
+	}
+	if told, known := o.faults.told[name]; (!known || told != text) && o.host.SetFault(ctx, name, text) != nil {
+		return false
+	}
+	o.faults.told[name] = text
+	return true
 }
 
 func expiryWarning(e datalink.Expiry, now time.Time) string {

@@ -63,7 +63,7 @@ func (d *Device) Memory() Memory {
 			kept.Journal, kept.Texts = append(kept.Journal, e.notice), append(kept.Texts, places[e.text])
 		}
 		for _, r := range c.recipients {
-			kept.Recipients = append(kept.Recipients, recipientMemory{r.Destination, r.next, r.missed})
+			kept.Recipients = append(kept.Recipients, recipientMemory{r.Destination, r.next, r.missed || r.untold})
 		}
 	}
 	for i, k := range kinds {
@@ -101,7 +101,7 @@ func (d *Device) recall(m Memory) {
 			c.journal = append(c.journal, entry{n, texts[kept.Texts[j]]})
 		}
 		for _, r := range kept.Recipients {
-			c.recipients = append(c.recipients, &recipient{Destination: r.Destination, next: r.Next, missed: r.Missed})
+			c.recipients = append(c.recipients, &recipient{Destination: r.Destination, next: r.Next, missed: r.Missed, untold: r.Missed})
 		}
 		d.setRecipients(c, d.reconfigure(c.destinations(), m.Configured))
 	}

@@ -85,7 +85,8 @@ type recipient struct {
 	// next is the index in the journal of the first entry that it lacks.
 	next int
 	// missed is set from when it loses a notification until it has taken all that is left.
-	missed bool
+	// That can take a moment, so untold lasts until operators have heard of the loss.
+	missed, untold bool
 }
 
 func (d *Device) recipientsAt(instance uint32) iter.Seq[*recipient] {
@@ -109,7 +110,7 @@ func (d *Device) queue(p object, n notice, text string) {
 		for _, r := range c.recipients {
 			if r.next == 0 {
 				d.hangUp(&r.sender)
-				r.next, r.missed = 1, true
+				r.next, r.missed, r.untold = 1, true, true
 			}
 		}
 	}
@@ -221,6 +222,7 @@ func (d *Device) notify(c *class, r *recipient, b binding, n bacnet.EventNotific
 	}
 	m.done = func(refused bool) {
 		r.next++
+		r.untold = r.untold || refused
 		r.missed = refused || r.missed && r.next < len(c.journal)
 		d.unsaved = true
 	}

@@ -162,8 +162,26 @@ func TestRefusedNotificationIsLeftOutButABusyRecipientIsWaitedFor(t *testing.T) 
 	}
 	answer(10, bacnet.ErrDeviceBusy)
 	answer(maxRefusals, bacnet.ErrRequestDenied)
-	r.hasFault("missed", "has missed")
 	r.gets(desk, "201:0>5!")
+	// The recipient has caught up before anyone looked.
+	r.Told("missed", "")
+	r.tellOperators("missed", "has missed")
+	r.hasFault("missed", "")
+}
+
+func TestLossThatOperatorsHaveNotHeardOfOutlivesARestart(t *testing.T) {
+	r := newRig(t, 2, recipients(at(desk)))
+	r.onset(1, alarm.Fire)
+	for range maxRefusals {
+		r.hear(desk, bacnet.APDU{Type: bacnet.RejectPDU, Invoke: r.take()[0].Invoke})
+		r.wait(r.config.Timeout)
+	}
+	r.onset(2, alarm.Fire)
+	r.gets(desk, "201:0>5!")
+	r.reboot()
+	r.tellOperators("missed", "has missed")
+	r.onset(2, alarm.Fire)
+	r.gets(desk, "201:5>5!")
 	r.hasFault("missed", "")
 }
 
@@ -199,6 +217,7 @@ func TestFullBacklog(t *testing.T) {
 			equal(t, "congested", r.Congested(r.now), false)
 			r.onset(1, alarm.Intrusion)
 		}
+		r.tellOperators("missed", "8000 behind")
 		r.hasFault("missed", "8000 behind")
 		r.take()
 		r.linkUp()

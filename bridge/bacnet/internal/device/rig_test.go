@@ -272,6 +272,13 @@ func (r *rig) gets(node bacnet.MAC, want string) []bacnet.EventNotification {
 	return got
 }
 
+// tellOperators checks a fault, and has it reach operators.
+func (r *rig) tellOperators(name, want string) {
+	r.Helper()
+	r.hasFault(name, want)
+	r.Told(name, r.Faults()[name])
+}
+
 func (r *rig) hasFault(name, want string) {
 	r.Helper()
 	if got := r.Faults()[name]; !strings.Contains(got, want) || want == "" && got != "" {
