@@ -170,9 +170,12 @@ type Abort uint8
 const (
 	AbortBufferOverflow           Abort = 1
 	AbortInvalidInThisState       Abort = 2
+	AbortPreempted                Abort = 3
 	AbortSegmentationNotSupported Abort = 4
 	AbortWindowSizeOutOfRange     Abort = 7
+	AbortReplyTimeExceeded        Abort = 8
 	AbortOutOfResources           Abort = 9
+	AbortTSMTimeout               Abort = 10
 )
 
 func (a Abort) Error() string { return fmt.Sprintf("abort reason %d", uint8(a)) }

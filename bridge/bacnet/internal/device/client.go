@@ -52,7 +52,9 @@ type message struct {
 
 // A sender sends one peer's notifications in order, each after the last was confirmed.
 type sender struct {
-	call      *call
+	call *call
+	// previous is not used for the next call, which a second answer to it would confirm.
+	previous  exchange
 	restUntil time.Time
 	// waitingSince is when the peer was first tried for the present notification.
 	waitingSince time.Time
@@ -98,12 +100,12 @@ func (d *Device) dispatch(s *sender, m message) {
 		m.done(false)
 		return
 	}
-	// One peer has at most maxRecipients calls from each class and one for COV, so an ID is free.
+	// A peer has a call for each of its entries in the lists and one for COV, so an ID is free.
 	x := exchange{m.to, d.client.invoke}
-	for d.client.calls[x] != nil {
+	for d.client.calls[x] != nil || x == s.previous {
 		x.invoke++
 	}
-	d.client.invoke = x.invoke + 1
+	d.client.invoke, s.previous = x.invoke+1, x
 	s.call = &call{exchange: x, message: m, sender: s, retries: d.config.Retries}
 	d.client.calls[x] = s.call
 	d.transmit(s.call)
@@ -156,9 +158,12 @@ func (d *Device) conclude(x exchange, a bacnet.APDU) {
 	c.done(refused)
 }
 
+// transientAborts tell of the peer's load, and not of the request.
+var transientAborts = []bacnet.Abort{bacnet.AbortPreempted, bacnet.AbortReplyTimeExceeded, bacnet.AbortOutOfResources, bacnet.AbortTSMTimeout}
+
 func transient(a bacnet.APDU) bool {
 	if a.Type != bacnet.ErrorPDU {
-		return a.Type == bacnet.AbortPDU && bacnet.Abort(a.Reason) == bacnet.AbortOutOfResources
+		return a.Type == bacnet.AbortPDU && slices.Contains(transientAborts, bacnet.Abort(a.Reason))
 	}
 	class := bacnet.ErrorClass(bacnet.NewDecoder(a.Data).Enumerated(bacnet.App))
 	return class == bacnet.ClassDevice || class == bacnet.ClassResources

@@ -169,6 +169,32 @@ func TestRefusedNotificationIsLeftOutButABusyRecipientIsWaitedFor(t *testing.T) 
 	r.hasFault("missed", "")
 }
 
+func TestRecipientThatAbortsUnderLoadIsWaitedFor(t *testing.T) {
+	for _, reason := range []uint8{3, 8, 9, 10} {
+		r := newRig(t, 1, recipients(at(desk)))
+		r.onset(1, alarm.Fire)
+		for range maxRefusals {
+			r.hear(desk, bacnet.APDU{Type: bacnet.AbortPDU, FromServer: true, Invoke: r.take()[0].Invoke, Reason: reason})
+			r.wait(r.config.Timeout)
+		}
+		r.gets(desk, "101:0>5!")
+	}
+}
+
+func TestSecondAnswerToOneNotificationDoesNotConfirmTheNext(t *testing.T) {
+	r := newRig(t, 2, recipients(at(desk)))
+	r.onset(1, alarm.Fire)
+	r.onset(2, alarm.Fire)
+	first := r.take()[0]
+	// Calls to other peers have taken the IDs full circle.
+	r.client.invoke = first.Invoke
+	r.confirm(first)
+	r.take()
+	r.confirm(first)
+	r.wait(r.config.Timeout)
+	r.gets(desk, "201:0>5!")
+}
+
 func TestLossThatOperatorsHaveNotHeardOfOutlivesARestart(t *testing.T) {
 	r := newRig(t, 2, recipients(at(desk)))
 	r.onset(1, alarm.Fire)
