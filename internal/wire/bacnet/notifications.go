@@ -169,25 +169,3 @@ func (e *Encoder) COVSubscription(subscriber Address, s Subscription) {
 	e.Boolean(2, s.Confirmed)
 	e.Unsigned(3, s.Lifetime)
 }
-
-// EncodeError returns the data of an Error-PDU. That of WritePropertyMultiple also
-// names the write that failed, and that of a list service the element, counted from 1.
-func EncodeError(service Service, cause Error, write Write, element uint32) []byte {
-	var e Encoder
-	if service != WritePropertyMultiple && service != AddListElement && service != RemoveListElement {
-		e.Error(cause)
-		return e.Bytes
-	}
-	e.Open(0)
-	e.Error(cause)
-	e.Close(0)
-	if service == WritePropertyMultiple {
-		e.Open(1)
-		e.ObjectID(0, write.Object)
-		e.Reference(1, write.Reference)
-		e.Close(1)
-	} else {
-		e.Unsigned(1, element)
-	}
-	return e.Bytes
-}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/http"
 	"net/url"
@@ -16,6 +17,18 @@ import (
 )
 
 // This file turns Go's errors into the failures of YY.7.5.1 and YY.7.5.5.
+
+// A failure is why a connection failed, with its code from YY.7.5.
+type failure struct {
+	code   bacnet.ErrorCode
+	detail string
+}
+
+func fail(code bacnet.ErrorCode, format string, args ...any) error {
+	return failure{code, fmt.Sprintf(format, args...)}
+}
+
+func (f failure) Error() string { return fmt.Sprintf("%s (%v)", f.detail, f.code) }
 
 func timedOut(err error) bool {
 	timeout, ok := errors.AsType[net.Error](err)

@@ -3,7 +3,6 @@ package sc
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/bridge/bacnet/internal/datalink"
@@ -306,15 +305,3 @@ func (p pipe) send(message []byte) {
 }
 
 func (p pipe) close() { p.n.inner = append(p.n.inner, func() { p.n.lost(p.far, nil) }) }
-
-// A failure is why a connection failed, with its code from YY.7.5.
-type failure struct {
-	code   bacnet.ErrorCode
-	detail string
-}
-
-func fail(code bacnet.ErrorCode, format string, args ...any) error {
-	return failure{code, fmt.Sprintf(format, args...)}
-}
-
-func (f failure) Error() string { return fmt.Sprintf("%s (%v)", f.detail, f.code) }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tocsin-arc/tocsin/internal/wire/bacnet"
 	"github.com/tocsin-arc/tocsin/internal/wire/bacnetsc"
 )
 
@@ -122,32 +121,4 @@ func (n *node) joinHub(c *connection, hub bacnetsc.Node) {
 	}
 	t.unreachable, t.cause, t.delay, t.connected = false, nil, 0, n.now
 	k.session++
-}
-
-// The values of BACnetSCConnectionState.
-const (
-	notConnected = iota
-	isConnected
-	disconnectedWithErrors
-	failedToConnect
-)
-
-// encodeTarget appends a BACnetSCHubConnection.
-func (n *node) encodeTarget(e *bacnet.Encoder, t *target) {
-	t = cmp.Or(t, &target{})
-	state := uint32(notConnected)
-	switch {
-	case t.up():
-		state = isConnected
-	case t.cause != nil && t.unreachable:
-		state = failedToConnect
-	case t.cause != nil:
-		state = disconnectedWithErrors
-	}
-	e.Enumerated(0, state)
-	n.encodeTime(e, 1, t.connected)
-	n.encodeTime(e, 2, t.disconnected)
-	if state >= disconnectedWithErrors {
-		encodeFailure(e, 3, t.cause)
-	}
 }

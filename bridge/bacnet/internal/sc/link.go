@@ -9,7 +9,6 @@ import (
 
 	"github.com/tocsin-arc/tocsin/bridge/bacnet/internal/datalink"
 	"github.com/tocsin-arc/tocsin/internal/wire/bacnet"
-	"github.com/tocsin-arc/tocsin/internal/wire/bacnetsc"
 )
 
 const (
@@ -105,19 +104,5 @@ func (l *Link) Status() datalink.Status {
 	var s datalink.Status
 	l.with(func(n *node) { s = n.status() })
 	s.Expiry = s.Expiry.Sooner(l.config.Credentials.expiry())
-	return s
-}
-
-func (n *node) status() datalink.Status {
-	s := datalink.Status{MAC: bacnet.MAC(n.self.VMAC[:]), Session: n.connector.session}
-	switch n.connector.state() {
-	case bacnetsc.NoHub:
-		s.Session, s.Cause = 0, n.connector.problem()
-	case bacnetsc.OnFailover:
-		s.Degraded = n.connector.primary.problem()
-	}
-	for c := range n.connections {
-		s.Expiry = s.Expiry.Sooner(c.expiry)
-	}
 	return s
 }

@@ -122,6 +122,20 @@ func (n *node) stop() {
 	}
 }
 
+func (n *node) status() datalink.Status {
+	s := datalink.Status{MAC: bacnet.MAC(n.self.VMAC[:]), Session: n.connector.session}
+	switch n.connector.state() {
+	case bacnetsc.NoHub:
+		s.Session, s.Cause = 0, n.connector.problem()
+	case bacnetsc.OnFailover:
+		s.Degraded = n.connector.primary.problem()
+	}
+	for c := range n.connections {
+		s.Expiry = s.Expiry.Sooner(c.expiry)
+	}
+	return s
+}
+
 func (n *node) nextID() uint16 {
 	n.lastID++
 	return n.lastID

@@ -2,6 +2,7 @@ package sc
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"maps"
 	"net/netip"
@@ -47,6 +48,34 @@ func (l *Link) Properties() []datalink.Property {
 		datalink.Constant(bacnet.SCDirectConnectBinding, text, c.DirectListen),
 		live(bacnet.SCDirectConnectConnectionStatus, func(n *node, e *bacnet.Encoder) { n.encodeTable(e, n.direct) }),
 		live(bacnet.SCFailedConnectionRequests, (*node).encodeRefusals),
+	}
+}
+
+// The values of BACnetSCConnectionState.
+const (
+	notConnected = iota
+	isConnected
+	disconnectedWithErrors
+	failedToConnect
+)
+
+// encodeTarget appends a BACnetSCHubConnection.
+func (n *node) encodeTarget(e *bacnet.Encoder, t *target) {
+	t = cmp.Or(t, &target{})
+	state := uint32(notConnected)
+	switch {
+	case t.up():
+		state = isConnected
+	case t.cause != nil && t.unreachable:
+		state = failedToConnect
+	case t.cause != nil:
+		state = disconnectedWithErrors
+	}
+	e.Enumerated(0, state)
+	n.encodeTime(e, 1, t.connected)
+	n.encodeTime(e, 2, t.disconnected)
+	if state >= disconnectedWithErrors {
+		encodeFailure(e, 3, t.cause)
 	}
 }
 
