@@ -36,7 +36,7 @@ type settings struct {
 	Allow         []string `json:"allow" label:"Allowed addresses" doc:"IPv4 addresses and networks that may subscribe. None means the network that it listens on, or the manager's host."`
 }
 
-var defaults = settings{WaitFor: "any", TopicPrefix: DefaultPrefix, ByteOrder: "little-endian", AnswerSeconds: 10, RepeatSeconds: 30}
+var defaults = settings{WaitFor: "any", TopicPrefix: defaultPrefix, ByteOrder: "little-endian", AnswerSeconds: 10, RepeatSeconds: 30}
 
 // faultLapsed is raised while a reliable subscriber of events is registered but absent.
 const faultLapsed = "subscriber"
@@ -65,6 +65,14 @@ type output struct {
 	status  status
 	stepped chan struct{}
 }
+
+// The runner finds these by assertion, so only this would show that one was lost.
+var _ interface {
+	bridge.Service
+	bridge.Mirror
+	bridge.Flusher
+	bridge.Tester
+} = (*output)(nil)
 
 func newOutput(c bridge.Config, host bridge.Host) (bridge.Output, error) {
 	s, err := bridge.DecodeSettings(c, defaults)

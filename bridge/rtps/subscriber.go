@@ -32,7 +32,7 @@ type Subscriber struct {
 // Run subscribes until ctx ends.
 func (s Subscriber) Run(ctx context.Context) error {
 	log := cmp.Or(s.Logger, slog.New(slog.DiscardHandler))
-	events, state, err := topics(cmp.Or(s.Prefix, DefaultPrefix))
+	events, state, err := topics(cmp.Or(s.Prefix, defaultPrefix))
 	if err != nil {
 		return err
 	}

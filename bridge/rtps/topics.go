@@ -10,8 +10,8 @@ import (
 	"github.com/tocsin-arc/tocsin/internal/wire/rtps"
 )
 
-// DefaultPrefix starts the names of the topics unless another is set.
-const DefaultPrefix = "tocsin"
+// defaultPrefix starts the names of the topics unless another is set.
+const defaultPrefix = "tocsin"
 
 var validPrefix = regexp.MustCompile(`^[A-Za-z0-9_./-]{1,64}$`)
 

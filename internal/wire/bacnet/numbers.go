@@ -35,7 +35,6 @@ const (
 	ApplicationSoftwareVersion    Property = 12
 	NotificationClassNumber       Property = 17
 	DaylightSavingsStatus         Property = 24
-	Description                   Property = 28
 	DeviceAddressBinding          Property = 30
 	EventEnable                   Property = 35
 	EventStateProperty            Property = 36

@@ -89,7 +89,6 @@ const (
 	HeaderEncodingError               ErrorCode = 145
 	HeaderNotUnderstood               ErrorCode = 146
 	MessageIncomplete                 ErrorCode = 147
-	NotAHub                           ErrorCode = 148
 	PayloadExpected                   ErrorCode = 149
 	UnexpectedData                    ErrorCode = 150
 	NodeDuplicateVMAC                 ErrorCode = 151

@@ -175,14 +175,14 @@ type Fault struct {
 
 func (f Fault) Error() string { return f.Code.String() }
 
-// ErrRunt is the error of a message too short to have the ID that a NAK would need.
-var ErrRunt = errors.New("a BVLC message has at least four octets")
+// errRunt is the error of a message too short to have the ID that a NAK would need.
+var errRunt = errors.New("a BVLC message has at least four octets")
 
 // Parse decodes a message's header, which is all that a hub needs. With a Fault it
 // returns as much as it read. The payload shares memory with b.
 func Parse(b []byte) (m Message, err error) {
 	if len(b) < 4 {
-		return m, ErrRunt
+		return m, errRunt
 	}
 	m.Function, m.ID = Function(b[0]), binary.BigEndian.Uint16(b[2:])
 	flags, b := b[1], b[4:]

@@ -5,8 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
-	"unicode/utf16"
 )
 
 // An Order is a byte order, with the value of a submessage's E flag (7.3.3).
@@ -31,9 +29,7 @@ func (o Order) binary() byteOrder {
 }
 
 // An Encoder writes CDR (7.6), aligned from the start of Bytes. A signed number
-// goes as its unsigned twin, a char as an octet, a wchar as a ushort and an
-// enumeration as a ulong. Structs and arrays are their members in turn, and a
-// sequence has a ulong count before them.
+// goes as its unsigned twin, and a struct is its members in turn.
 type Encoder struct {
 	Order Order
 	Bytes []byte
@@ -67,25 +63,10 @@ func (e *Encoder) ULongLong(v uint64) {
 	e.Bytes = e.Order.binary().AppendUint64(e.Bytes, v)
 }
 
-// Float writes a number of single precision.
-func (e *Encoder) Float(v float32) { e.ULong(math.Float32bits(v)) }
-
-// Double writes a number of double precision.
-func (e *Encoder) Double(v float64) { e.ULongLong(math.Float64bits(v)) }
-
 // Text writes a string of the bytes of v, which must hold no NUL.
 func (e *Encoder) Text(v string) {
 	e.ULong(uint32(len(v) + 1))
 	e.Bytes = append(append(e.Bytes, v...), 0)
-}
-
-// WideText writes a wstring, whose length counts characters of two octets.
-func (e *Encoder) WideText(v string) {
-	units := append(utf16.Encode([]rune(v)), 0)
-	e.ULong(uint32(len(units)))
-	for _, unit := range units {
-		e.UShort(unit)
-	}
 }
 
 var (
@@ -153,45 +134,14 @@ func (d *Decoder) ULong() uint32 { return d.order.binary().Uint32(d.primitive(4)
 // ULongLong reads 64 bits.
 func (d *Decoder) ULongLong() uint64 { return d.order.binary().Uint64(d.primitive(8)) }
 
-// Float reads a number of single precision.
-func (d *Decoder) Float() float32 { return math.Float32frombits(d.ULong()) }
-
-// Double reads a number of double precision.
-func (d *Decoder) Double() float64 { return math.Float64frombits(d.ULongLong()) }
-
-// Count reads the length of a sequence whose members take at least size octets
-// each, and fails if the stream cannot hold them.
-func (d *Decoder) Count(size int) int {
-	n := d.ULong()
-	if uint64(n)*uint64(size) > uint64(len(d.data)-d.at) {
-		d.fail(errShort)
-		return 0
-	}
-	return int(n)
-}
-
 // Text reads a string.
 func (d *Decoder) Text() string {
-	text, after, ended := bytes.Cut(d.take(d.Count(1)), []byte{0})
+	// A length beyond the stream must not overflow an int.
+	size := min(uint64(d.ULong()), uint64(len(d.data))+1)
+	text, after, ended := bytes.Cut(d.take(int(size)), []byte{0})
 	if !ended || len(after) > 0 {
 		d.fail(errUnterminated)
 		return ""
 	}
 	return string(text)
-}
-
-// WideText reads a wstring.
-func (d *Decoder) WideText() string {
-	units := make([]uint16, d.Count(2))
-	for i := range units {
-		if units[i] = d.UShort(); units[i] != 0 {
-			continue
-		}
-		if i == len(units)-1 {
-			return string(utf16.Decode(units[:i]))
-		}
-		break
-	}
-	d.fail(errUnterminated)
-	return ""
 }

@@ -66,18 +66,18 @@ type Bitmap struct {
 
 // Set sets the bit of s, if the bitmap covers it.
 func (b *Bitmap) Set(s Sequence) {
-	if i := s - b.Base; b.Covers(s) {
+	if i := s - b.Base; b.covers(s) {
 		b.words[i/32] |= 1 << (31 - i%32)
 	}
 }
 
-// Covers reports whether the bitmap has a bit for s.
-func (b Bitmap) Covers(s Sequence) bool { return s >= b.Base && s-b.Base < Sequence(b.Len) }
+// covers reports whether the bitmap has a bit for s.
+func (b Bitmap) covers(s Sequence) bool { return s >= b.Base && s-b.Base < Sequence(b.Len) }
 
 // Has reports whether the bit of s is there and set.
 func (b Bitmap) Has(s Sequence) bool {
 	i := s - b.Base
-	return b.Covers(s) && b.words[i/32]&(1<<(31-i%32)) != 0
+	return b.covers(s) && b.words[i/32]&(1<<(31-i%32)) != 0
 }
 
 // A Time is seconds and a binary fraction: a span, or an instant counted from 1970.

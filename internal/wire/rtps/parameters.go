@@ -90,8 +90,8 @@ func eachParameter(order Order, list []Parameter, read func(id uint16, d *Decode
 	return nil
 }
 
-// MaxAddresses is how many of an application's addresses, and of its keys, are read.
-const MaxAddresses = 8
+// maxAddresses is how many of an application's addresses, and of its keys, are read.
+const maxAddresses = 8
 
 // An Application is the attributes of an application or a manager.
 type Application struct {
@@ -131,11 +131,11 @@ func ApplicationOf(order Order, list []Parameter) (Application, error) {
 			a.MetatrafficPort = d.ULong()
 		case id == pidUserPort:
 			a.UserPort = d.ULong()
-		case id == pidAddress && len(a.Addresses) < MaxAddresses:
+		case id == pidAddress && len(a.Addresses) < maxAddresses:
 			if address := d.address(); address.IsValid() {
 				a.Addresses = append(a.Addresses, address)
 			}
-		case id == pidManagerKey && len(a.Keys) < MaxAddresses:
+		case id == pidManagerKey && len(a.Keys) < maxAddresses:
 			a.Keys = append(a.Keys, d.ULong())
 		}
 	})

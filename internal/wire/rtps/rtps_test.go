@@ -163,8 +163,8 @@ func TestBitsCountFromTheTop(t *testing.T) {
 
 func TestCDR(t *testing.T) {
 	for order, want := range map[Order]string{
-		BigEndian:    "07 00 0102 01 000000 01020304 00000000 0102030405060708 3fc00000 00000000 c000000000000000 00000006 48656c6c6f00 0000 00000002 20ac 0000",
-		LittleEndian: "07 00 0201 01 000000 04030201 00000000 0807060504030201 0000c03f 00000000 00000000000000c0 06000000 48656c6c6f00 0000 02000000 ac20 0000",
+		BigEndian:    "07 00 0102 01 000000 01020304 00000000 0102030405060708 00000006 48656c6c6f00",
+		LittleEndian: "07 00 0201 01 000000 04030201 00000000 0807060504030201 06000000 48656c6c6f00",
 	} {
 		e := Encoder{Order: order}
 		e.Octet(7)
@@ -172,25 +172,21 @@ func TestCDR(t *testing.T) {
 		e.Boolean(true)
 		e.ULong(0x01020304)
 		e.ULongLong(0x0102030405060708)
-		e.Float(1.5)
-		e.Double(-2)
 		e.Text("Hello")
-		e.WideText("€")
 		if !bytes.Equal(e.Bytes, unhex(t, want)) {
 			t.Errorf("order %d gives %x", order, e.Bytes)
 		}
 		for size := range len(e.Bytes) + 1 {
 			d := NewDecoder(order, e.Bytes[:size])
 			right := d.Octet() == 7 && d.UShort() == 0x0102 && d.Boolean() && d.ULong() == 0x01020304 && d.ULongLong() == 0x0102030405060708 &&
-				d.Float() == 1.5 && d.Double() == -2 && d.Text() == "Hello" && d.WideText() == "€"
+				d.Text() == "Hello"
 			if whole := size == len(e.Bytes); right != whole || (d.Err() == nil) != whole {
 				t.Errorf("order %d, %d octets: %v, %v", order, size, right, d.Err())
 			}
 		}
 	}
 	for _, bad := range []string{"00000000", "00000002 41424344", "00000003 00004100 0000", "ffffffff 00"} {
-		narrow, wide := NewDecoder(BigEndian, unhex(t, bad)), NewDecoder(BigEndian, unhex(t, bad))
-		if narrow.Text() != "" || narrow.Err() == nil || wide.WideText() != "" || wide.Err() == nil {
+		if d := NewDecoder(BigEndian, unhex(t, bad)); d.Text() != "" || d.Err() == nil {
 			t.Errorf("%s passes for a string", bad)
 		}
 	}
@@ -229,11 +225,11 @@ func FuzzDecode(f *testing.F) {
 			}
 			if v, ok := p.Submessage.(Var); ok {
 				_, _ = ServiceOf(p.Order, v.Parameters)
-				if a, _ := ApplicationOf(p.Order, v.Parameters); len(a.Addresses) > MaxAddresses || len(a.Keys) > MaxAddresses {
+				if a, _ := ApplicationOf(p.Order, v.Parameters); len(a.Addresses) > maxAddresses || len(a.Keys) > maxAddresses {
 					t.Fatalf("got %+v", a)
 				}
 			}
 		}
-		NewDecoder(LittleEndian, datagram).WideText()
+		NewDecoder(LittleEndian, datagram).Text()
 	})
 }

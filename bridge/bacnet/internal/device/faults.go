@@ -23,7 +23,7 @@ func (d *Device) Faults() map[string]string {
 		faults["muted"] = fmt.Sprintf("node %v has switched notifications off with DeviceCommunicationControl", d.control.mutedBy)
 	}
 	if d.sites.crowded {
-		faults["numbers"] = fmt.Sprintf("only its first %d sites have instance numbers: give the rest to another output", MaxSites)
+		faults["numbers"] = fmt.Sprintf("only its first %d sites have instance numbers: give the rest to another output", maxSites)
 	}
 	return faults
 }

@@ -260,7 +260,7 @@ func TestLargestMemoryFitsWhatAnOutputMaySave(t *testing.T) {
 		r.config.Recipients = append(r.config.Recipients, at(bacnet.MAC(fmt.Sprintf("%018d", i))))
 	}
 	for i := range Backlog {
-		r.sites = append(r.sites, Site{ID: int64(i + 1), Slot: MaxSites - Backlog + i})
+		r.sites = append(r.sites, Site{ID: int64(i + 1), Slot: maxSites - Backlog + i})
 	}
 	r.boot(Memory{})
 	r.linkDown()

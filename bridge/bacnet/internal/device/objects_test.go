@@ -17,7 +17,7 @@ import (
 // Workstations are configured with these numbers, so no release may change one.
 func TestInstanceNumbers(t *testing.T) {
 	var got []string
-	for _, row := range Points([]Site{{ID: 9, Slot: 11, Name: "Depot"}, {ID: 10, Slot: MaxSites}})[1:] {
+	for _, row := range Points([]Site{{ID: 9, Slot: 11, Name: "Depot"}, {ID: 10, Slot: maxSites}})[1:] {
 		got = append(got, fmt.Sprintf("%s=%s%s", row[4], row[2], strings.TrimSuffix("/"+row[6], "/")))
 	}
 	equal(t, "the point list", strings.Join(got, " "), "12= "+
@@ -81,9 +81,9 @@ func TestSitesComeAndAreRenamed(t *testing.T) {
 	r.reads(bt.Zone(1), bacnet.ObjectName, fmt.Sprintf("75 07 00 %x", "1 Dock"))
 	r.hasFault("numbers", "")
 
-	r.Show([]Site{{ID: 20, Slot: MaxSites - 1}, {ID: 21, Slot: MaxSites}}, r.now)
+	r.Show([]Site{{ID: 20, Slot: maxSites - 1}, {ID: 21, Slot: maxSites}}, r.now)
 	r.reads(bt.Input(4194213), bacnet.PresentValue, "91 00")
-	r.expect(bt.Read(bt.Zone(MaxSites+1), bacnet.PresentValue), bacnet.ErrUnknownObject)
+	r.expect(bt.Read(bt.Zone(maxSites+1), bacnet.PresentValue), bacnet.ErrUnknownObject)
 	r.hasFault("numbers", "first 41942 sites")
 }
 

@@ -22,8 +22,8 @@ const (
 	// A site's number is its slot plus one, and is the instance of its zone. Its
 	// points and inputs have that times stride, plus the number of their condition.
 	stride = 100
-	// MaxSites is how many sites fit the instance numbers.
-	MaxSites = bacnet.AnyInstance/stride - 1
+	// maxSites is how many sites fit the instance numbers.
+	maxSites = bacnet.AnyInstance/stride - 1
 
 	maxSiteName = 120
 )
@@ -183,9 +183,9 @@ func (x *siteIndex) numbered(number uint32) *site {
 }
 
 // place adds or renames a site, and leaves its state alone. It returns nil for a
-// site beyond MaxSites.
+// site beyond maxSites.
 func (x *siteIndex) place(given Site) (s *site, changed bool) {
-	if given.Slot >= MaxSites {
+	if given.Slot >= maxSites {
 		x.crowded = true
 		return nil, false
 	}
@@ -244,7 +244,7 @@ func Points(sites []Site) [][]string {
 	}
 	for _, given := range sites {
 		s := newSite(given)
-		for i := 0; given.Slot < MaxSites && i < objectsPerSite; i++ {
+		for i := 0; given.Slot < maxSites && i < objectsPerSite; i++ {
 			o, class := s.object(i), ""
 			if o.id.Type == bacnet.LifeSafetyPoint {
 				class = fmt.Sprint(classTraits[kinds[o.kind].class].number)

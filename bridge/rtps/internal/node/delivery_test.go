@@ -136,14 +136,14 @@ func TestHistoryForAnAbsentSubscriberIsBounded(t *testing.T) {
 	pub, _, flaky := s.publisher(hub, Roll{}), s.subscriber(host(2), true), s.subscriber(host(3), true)
 	s.wait(3 * time.Second)
 	flaky.cut = true
-	const count = Spare + 900
+	const count = maxSpent + 900
 	for n := range count {
 		pub.events.Write(s.now, 0, payload(n+1))
 	}
 	s.until(20*time.Second, "all is released", func() bool { return s.released(pub) })
 	s.wait(2 * time.Second)
 	flaky.cut = false
-	s.until(10*time.Second, "it has caught up", func() bool { return len(flaky.gotEvents) >= Spare })
+	s.until(10*time.Second, "it has caught up", func() bool { return len(flaky.gotEvents) >= maxSpent })
 	same(t, "events", flaky.gotEvents, span(901, count))
 	if s.wait(2 * time.Second); len(pub.events.writer.history) != 0 {
 		t.Errorf("%d events are still kept", len(pub.events.writer.history))

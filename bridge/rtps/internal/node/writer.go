@@ -8,8 +8,8 @@ import (
 	"github.com/tocsin-arc/tocsin/internal/wire/rtps"
 )
 
-// Spare is how many spent changes a writer keeps for readers that are behind.
-const Spare = 4096
+// maxSpent is how many spent changes a writer keeps for readers that are behind.
+const maxSpent = 4096
 
 // A subject is what a change is about: an object, or one instance of a topic.
 type subject struct {
@@ -85,9 +85,9 @@ func (w *writer) after(number rtps.Sequence) []*change {
 	return w.history[i:]
 }
 
-// prune forgets the spent changes that every reader has, and the oldest beyond Spare.
+// prune forgets the spent changes that every reader has, and the oldest beyond maxSpent.
 func (w *writer) prune(now time.Time) {
-	if w.spent == 0 || w.spent <= 2*Spare && now.Before(w.pruneAt) {
+	if w.spent == 0 || w.spent <= 2*maxSpent && now.Before(w.pruneAt) {
 		return
 	}
 	w.pruneAt = now.Add(time.Second)
@@ -96,7 +96,7 @@ func (w *writer) prune(now time.Time) {
 		passed = min(passed, s.acked)
 	}
 	w.history = slices.DeleteFunc(w.history, func(c *change) bool {
-		if c.spentBy == 0 || c.number > passed && w.spent <= Spare {
+		if c.spentBy == 0 || c.number > passed && w.spent <= maxSpent {
 			return false
 		}
 		w.spent--
