@@ -8,7 +8,8 @@ import (
 	ff "github.com/tocsin-arc/tocsin/internal/wire/fastformat"
 )
 
-// The statuses that are an event in themselves. Nothing restores any of them.
+// The statuses that are an event in themselves. Nothing restores a duress, but it
+// holds until an operator clears it, or outputs that show only state would miss it.
 var fastFormatStatuses = map[byte]meaning{
 	ff.StatusDuress:     {condition: Panic, effect: on, subject: "holdup", wording: "Duress"},
 	ff.StatusOpening:    {condition: Armed, effect: off, subject: "armed", wording: "Disarmed"},
@@ -27,7 +28,7 @@ func decodeFastFormat(data []byte, channels ChannelMap) (events []Event, account
 	}
 	status := Event{Code: statusPrefix + string(rune(r.Status))}
 	fastFormatStatuses[r.Status].apply(&status, "")
-	meaningOf := channels.meaning
+	meaningOf, damaged := channels.meaning, false
 	switch r.Status {
 	case ff.StatusOpening, ff.StatusClosing:
 		status.User = joinText(r.Channels[:1])
@@ -42,13 +43,18 @@ func decodeFastFormat(data []byte, channels ChannelMap) (events []Event, account
 		meaningOf = systemChannel
 	case ff.StatusChannels, ff.StatusLowBattery, ff.StatusTest:
 	default:
-		err = fmt.Errorf("%q is not a status digit", rune(r.Status))
+		// The status says what the channels are about, so a restore may be that of a bypass.
+		damaged, err = true, fmt.Errorf("%q is not a status digit", rune(r.Status))
 	}
 	for i, digit := range []byte(r.Channels) {
 		if strings.IndexByte("0123456", digit) < 0 {
 			err = fmt.Errorf("%q in channel %d is not a channel digit", rune(digit), i+1)
 		} else if digit != ff.Normal {
-			events = append(events, channelEvent(i+1, digit, meaningOf(i+1)))
+			e := channelEvent(i+1, digit, meaningOf(i+1))
+			if damaged {
+				e.Doubt()
+			}
+			events = append(events, e)
 		}
 	}
 	switch {

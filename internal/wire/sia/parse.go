@@ -22,8 +22,9 @@ const (
 // since a broken item must not hide the alarm beside it.
 func Parse(data []byte) (Message, error) {
 	var p parser
-	for i, block := range strings.Split(strings.Trim(string(data), "\x00\r\n "), "|") {
-		p.block(block, i == 0)
+	blocks := strings.Split(strings.Trim(string(data), "\x00\r\n "), "|")
+	for i, block := range blocks {
+		p.block(block, i == 0, i == len(blocks)-1)
 	}
 	switch {
 	case len(p.unread) > 0:
@@ -42,7 +43,7 @@ type parser struct {
 	inText bool
 }
 
-func (p *parser) block(block string, first bool) {
+func (p *parser) block(block string, first, last bool) {
 	if block == "" {
 		return
 	}
@@ -51,7 +52,7 @@ func (p *parser) block(block string, first bool) {
 	bare := len(items) > 0 && len(unread) == 0 && len(p.Items) == 0 && !p.inText
 	switch {
 	case block[0] == '#':
-		p.account(block[1:])
+		p.account(block[1:], !last)
 	case first && span(block, digits) == len(block):
 		p.Account = block
 	case block[0] == 'A' && (!bare || span(block[2:], digits) != len(block)-2):
@@ -65,10 +66,12 @@ func (p *parser) block(block string, first bool) {
 	}
 }
 
-func (p *parser) account(rest string) {
+func (p *parser) account(rest string, piped bool) {
 	n := span(rest, hexDigits+"abcdef")
-	// The pipe after the account is sometimes missing.
-	if items, unread := readEventBlock(rest[n:]); len(items) > 0 {
+	// The pipe after the account is sometimes missing. But an account may have any
+	// letters, and "#MA01|NRP" is no medical alarm.
+	whole := piped && allAlphanumeric(rest) && (n == 0 || !hasFunction(rest[n:]))
+	if items, unread := readEventBlock(rest[n:]); len(items) > 0 && !whole {
 		p.events(items, unread)
 		rest = rest[:n]
 	}
@@ -226,6 +229,10 @@ func readName(s string) (name, rest string) {
 
 // span returns how many of the first bytes of s are in set.
 func span(s, set string) int { return len(s) - len(strings.TrimLeft(s, set)) }
+
+func allAlphanumeric(s string) bool {
+	return !slices.ContainsFunc([]byte(s), func(c byte) bool { return !isUpper(c) && !isLower(c) && (c < '0' || c > '9') })
+}
 
 func isUpper(c byte) bool { return 'A' <= c && c <= 'Z' }
 func isLower(c byte) bool { return 'a' <= c && c <= 'z' }

@@ -38,6 +38,17 @@ func TestRoundTrip(t *testing.T) {
 	})
 }
 
+func TestAnAccountWithLettersIsNoEvent(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		// Hex digits and then a function letter are an account that has lost its pipe.
+		account := rapid.StringMatching(`([0-9A-F]{0,3}[G-MP-Z]|[NO])[A-Z]{0,2}\d{0,3}`).Draw(t, "account")
+		want := Message{Account: account, Items: []Item{{Code: "RP"}}}
+		if got, err := Parse(want.Append(nil)); err != nil || !reflect.DeepEqual(got, want) {
+			t.Fatalf("%q gave %+v, %v", want.Append(nil), got, err)
+		}
+	})
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(`#1|Nti1:00ri1^a^/BA01*"b"NM/FA2*3DF|Atext|L1`))
 	f.Fuzz(func(t *testing.T, data []byte) {
