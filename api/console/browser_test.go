@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/api"
+	"github.com/tocsin-arc/tocsin/api/console"
 	"github.com/tocsin-arc/tocsin/internal/apitest"
 	"github.com/tocsin-arc/tocsin/internal/browsertest"
 	"github.com/tocsin-arc/tocsin/internal/centretest"
@@ -163,6 +165,35 @@ func TestTheConsoleSaysWhenItCannotBeTrusted(t *testing.T) {
 
 	apitest.Call[view.User](t, s.Admin, http.MethodPatch, "/users/"+user.ID.String(), view.UserChange{Disabled: new(true)})
 	tab.See("#ended", "logged out")
+}
+
+func TestTheQueueOutlastsALimitOfRate(t *testing.T) {
+	t.Parallel()
+	var limited atomic.Bool
+	s := apitest.New(t, func(c *api.Config) {
+		c.Pages = func(behind http.Handler) http.Handler {
+			return console.New(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if limited.Load() {
+					http.Error(w, `{"status": 429, "detail": "wait a moment"}`, http.StatusTooManyRequests)
+					return
+				}
+				behind.ServeHTTP(w, r)
+			}))
+		}
+	})
+	tab := logIn(t, s, "Desk 1", view.Operator)
+
+	limited.Store(true)
+	s.Signal(t, s.Panel(t, "Depot", "0042"), alarm.Event{Condition: alarm.Fire, Description: "Missed"})
+	tab.See("#lost", "No connection")
+	limited.Store(false)
+	tab.See(".alarm", "Missed")
+
+	limited.Store(true)
+	tab.Go(s.URL + "/")
+	tab.See("#main", "keeps trying")
+	limited.Store(false)
+	tab.See(".alarm", "Missed")
 }
 
 func TestTabsShareOneStream(t *testing.T) {

@@ -95,9 +95,18 @@ func add[T any](c *console, p page, load func(*visit) T) {
 			if status == 0 {
 				status = http.StatusInternalServerError
 			}
-			render(w, status, c.problem, v, client.Problem{Status: status, Title: http.StatusText(status), Detail: v.err.Error()})
+			render(w, status, c.problem, v, problemPage{
+				Title: http.StatusText(status), Detail: v.err.Error(),
+				Passing: status >= http.StatusInternalServerError || status == http.StatusTooManyRequests,
+			})
 		}
 	})
+}
+
+type problemPage struct {
+	Title, Detail string
+	// Passing is set if trying again may help.
+	Passing bool
 }
 
 func render[T any](w http.ResponseWriter, status int, t *template.Template, v *visit, data T) {

@@ -55,7 +55,8 @@ async function read() {
   try {
     const response = await fetch(address, { redirect: "manual", signal: AbortSignal.timeout(readPatience) });
     if (response.type === "opaqueredirect") return true; // To the login: the stream tells of that.
-    if (response.status >= 500) return false;
+    // Such a page says "try later". In this one's place it would follow no event, and so stay.
+    if (response.status >= 500 || response.status === 429) return false;
     const model = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("main");
     if (address === location.href) {
       wordTimes(model);
