@@ -11,9 +11,18 @@ import (
 	"github.com/tocsin-arc/tocsin/internal/view"
 )
 
+type (
+	// A Survey is all that is known of a commissioning at one time. A store.Store takes it.
+	Survey = record.Survey
+	// A Commissioning is one run of the wizard, as the HTTP API gives it.
+	Commissioning = view.Commissioning
+	// NextStep asks to end a step, as the HTTP API takes it.
+	NextStep = view.NextStep
+)
+
 // Assess returns how a commissioning stands: what its earlier steps found, and
 // what the survey shows of the present one.
-func Assess(s record.Survey) view.Commissioning {
+func Assess(s Survey) Commissioning {
 	c := s.Saved
 	if c.Step == view.StepDone {
 		return c
@@ -57,7 +66,7 @@ func outdated(s record.Survey) bool {
 }
 
 // Advance ends the present step, and returns what is to be saved for the next.
-func Advance(s record.Survey, request view.NextStep, by string) (view.Commissioning, error) {
+func Advance(s Survey, request NextStep, by string) (Commissioning, error) {
 	c := Assess(s)
 	switch {
 	case c.Step != request.From || c.Step == view.StepDone:

@@ -19,20 +19,20 @@ var noon = time.Date(2026, 3, 2, 12, 0, 0, 0, time.UTC)
 func at(seconds int) time.Time { return noon.Add(time.Duration(seconds) * time.Second) }
 
 // surveyAt is a DP4 transmitter a minute into a step.
-func surveyAt(step view.Step) record.Survey {
+func surveyAt(step view.Step) commissioning.Survey {
 	transmitter := view.Transmitter{
 		Times: view.Times{Primary: 90, Standby: 18000, SteppedUp: 90, Mean: 10, P95: 15, Max: 30},
 		Paths: []view.Path{{Name: alarm.Primary, SecretExpires: at(3600)}, {Name: alarm.Alternative}},
 	}
-	return record.Survey{
-		Now: at(60), StepBegan: noon, Saved: view.Commissioning{Step: step, Transmitter: transmitter},
+	return commissioning.Survey{
+		Now: at(60), StepBegan: noon, Saved: commissioning.Commissioning{Step: step, Transmitter: transmitter},
 		Transmitter: transmitter, Paths: map[alarm.PathName]record.PathSurvey{}, Receiver: "0.0.0.0:5136",
 	}
 }
 
 func TestDiagnosis(t *testing.T) {
 	t.Parallel()
-	type survey = *record.Survey
+	type survey = *commissioning.Survey
 	seen := func(p record.PathSurvey) func(survey) { return func(s survey) { s.Paths[alarm.Primary] = p } }
 	for name, c := range map[string]struct {
 		edit          func(survey)
@@ -66,7 +66,7 @@ func TestDiagnosis(t *testing.T) {
 	}
 }
 
-func wantChecks(t *testing.T, s record.Survey, want ...string) view.Commissioning {
+func wantChecks(t *testing.T, s commissioning.Survey, want ...string) view.Commissioning {
 	t.Helper()
 	c := commissioning.Assess(s)
 	var got []string
@@ -118,7 +118,7 @@ func TestFailureTestNeedsTheFaultTheOtherPathAndTheRestore(t *testing.T) {
 
 	s.Silenced = at(-2)
 	var err error
-	if s.Saved, err = commissioning.Advance(s, view.NextStep{From: view.StepFailure}, "Fitter"); err != nil {
+	if s.Saved, err = commissioning.Advance(s, commissioning.NextStep{From: view.StepFailure}, "Fitter"); err != nil {
 		t.Fatal(err)
 	}
 	if c := wantChecks(t, s, "failed 91", "passed 0", "passed 0", "passed 0"); c.Verdict != view.Failed {

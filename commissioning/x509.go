@@ -31,8 +31,8 @@ var x509Limits = dtls.Limits{
 // x509Retry is the pause after a failure to read the CAs or to open the port.
 const x509Retry = 5 * time.Second
 
-// X509Store is what X.509 commissioning needs of the database. A store.Store is one.
-type X509Store interface {
+// x509Store is what X.509 commissioning needs of the database.
+type x509Store interface {
 	DeviceID() [16]byte
 	ReceiverAuthority(ctx context.Context) (pki.Identity, error)
 	TrustedAuthorities(ctx context.Context) ([]record.Authority, error)
@@ -55,8 +55,9 @@ type X509Receiver interface {
 // An X509Server commissions transmitters by their certificates, over DTLS.
 type X509Server struct {
 	// Address is the UDP host:port. It is open only while some CA is trusted.
-	Address  string
-	Store    X509Store
+	Address string
+	// Store takes a *store.Store.
+	Store    x509Store
 	Receiver X509Receiver
 	// Logger is slog.Default() by default.
 	Logger *slog.Logger
