@@ -7,7 +7,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"os"
 )
 
 const certificateBlock = "CERTIFICATE"
@@ -19,11 +18,18 @@ func EncodeCertificate(der []byte) []byte {
 
 // PEM returns the certificate, and the key in PKCS #8.
 func (id Identity) PEM() (certificate, key []byte, err error) {
-	der, err := x509.MarshalPKCS8PrivateKey(id.Key)
-	if err != nil {
+	if key, err = encodeKey(id.Key); err != nil {
 		return nil, nil, err
 	}
-	return EncodeCertificate(id.Certificate.Raw), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), nil
+	return EncodeCertificate(id.Certificate.Raw), key, nil
+}
+
+func encodeKey(key crypto.Signer) ([]byte, error) {
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return nil, err
+	}
+	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), nil
 }
 
 // Parse reads a certificate and its key from PEM.
@@ -64,29 +70,4 @@ func ParseCertificates(text []byte) ([]*x509.Certificate, error) {
 		return nil, errors.New("no PEM certificate found: it starts with -----BEGIN CERTIFICATE-----")
 	}
 	return all, nil
-}
-
-// Save writes two new PEM files, the key's readable by its owner alone. It
-// replaces neither, since a CA's key cannot be made again.
-func (id Identity) Save(certificateFile, keyFile string) error {
-	certificate, key, err := id.PEM()
-	if err != nil {
-		return err
-	}
-	if err := writeNew(keyFile, key, 0o600); err != nil {
-		return err
-	}
-	if err := writeNew(certificateFile, certificate, 0o644); err != nil {
-		return errors.Join(err, os.Remove(keyFile))
-	}
-	return nil
-}
-
-func writeNew(name string, data []byte, mode os.FileMode) error {
-	f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	return errors.Join(err, f.Close())
 }

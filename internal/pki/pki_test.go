@@ -22,6 +22,13 @@ func TestIssuedCertificateVerifiesAfterSavingItsCA(t *testing.T) {
 	if err := made.Save(certificateFile, keyFile); !errors.Is(err, fs.ErrExist) {
 		t.Errorf("saving over a CA: %v", err)
 	}
+	stray := keyFile + ".new"
+	if err := made.Save(certificateFile, stray); !errors.Is(err, fs.ErrExist) {
+		t.Errorf("saving over a certificate: %v", err)
+	}
+	if _, err := os.Stat(stray); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("a key was left without its certificate: %v", err)
+	}
 	ca, err := Load(certificateFile, keyFile)
 	if err != nil {
 		t.Fatal(err)

@@ -8,7 +8,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 )
 
@@ -24,17 +23,12 @@ func SaveRequest(r Request, requestFile, keyFile string) error {
 	if err != nil {
 		return err
 	}
-	der, err := x509.MarshalPKCS8PrivateKey(key)
+	keyPEM, err := encodeKey(key)
 	if err != nil {
 		return err
 	}
-	if err := writeNew(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600); err != nil {
-		return err
-	}
-	if err := writeNew(requestFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE REQUEST", Bytes: request}), 0o644); err != nil {
-		return errors.Join(err, os.Remove(keyFile))
-	}
-	return nil
+	requestPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE REQUEST", Bytes: request})
+	return writeAll(newFile{keyFile, keyPEM, private}, newFile{requestFile, requestPEM, public})
 }
 
 // Sign returns the certificate for a signing request in PEM or DER, signed by the CA
@@ -60,19 +54,4 @@ func (id Identity) Sign(request []byte, validity time.Duration) (*x509.Certifica
 		return nil, err
 	}
 	return x509.ParseCertificate(der)
-}
-
-// SaveSigned writes a certificate to two new PEM files: alone, and with its CA's as PKCS #7.
-func SaveSigned(certificate, ca *x509.Certificate, certificateFile, pkcs7File string) error {
-	both, err := encodePKCS7(certificate, ca)
-	if err != nil {
-		return err
-	}
-	if err := writeNew(certificateFile, EncodeCertificate(certificate.Raw), 0o644); err != nil {
-		return err
-	}
-	if err := writeNew(pkcs7File, both, 0o644); err != nil {
-		return errors.Join(err, os.Remove(certificateFile))
-	}
-	return nil
 }
