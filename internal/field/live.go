@@ -253,7 +253,3 @@ func pathState(p spt.PathStatus) string {
 	}
 	return state
 }
-
-func inMilliseconds(d time.Duration) string { return fmt.Sprintf("%.1f ms", milliseconds(d)) }
-
-func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }

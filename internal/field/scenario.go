@@ -18,8 +18,6 @@ import (
 const (
 	maxScenarioBytes = 1 << 20
 	maxRepeats       = 1_000_000
-	// defaultWithin is how long a step waits for the receiver.
-	defaultWithin = time.Minute
 )
 
 // A Scenario is a script for a transmitter. docs/simulator.md has its language.
@@ -267,21 +265,6 @@ func waitDown(ctx context.Context, c *spt.Client, path alarm.PathName) error {
 		if err := sleep(ctx, 50*time.Millisecond); err != nil {
 			return err
 		}
-	}
-}
-
-func within(ctx context.Context, limit time.Duration, wait func(context.Context) error) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, limit, fmt.Errorf("it did not happen within %v", limit))
-	defer cancel()
-	return wait(ctx)
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-time.After(d):
-		return nil
 	}
 }
 

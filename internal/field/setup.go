@@ -90,15 +90,6 @@ func (s Settings) Config() (spt.Config, error) {
 	return config, nil
 }
 
-// parseDeviceID reads a Device ID in hex.
-func parseDeviceID(text string) ([16]byte, error) {
-	id, err := ParseHex(text)
-	if err != nil || len(id) != 16 {
-		return [16]byte{}, errors.New("a Device ID has 32 hex digits")
-	}
-	return [16]byte(id), nil
-}
-
 func parseMethods[M fmt.Stringer](kind string, names []string, known ...M) (methods []M, err error) {
 	for _, name := range names {
 		i := slices.IndexFunc(known, func(m M) bool { return strings.EqualFold(m.String(), name) })
@@ -146,23 +137,6 @@ func connectOnce(ctx context.Context, config spt.Config) error {
 	}
 	defer c.Close()
 	return explainWait(ctx, c, c.WaitConnected(ctx))
-}
-
-// explainWait adds the likely causes of a silence, of which the receiver gives no sign.
-func explainWait(ctx context.Context, c *spt.Client, err error) error {
-	if err == nil || !errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		return err
-	}
-	if refusal, ok := strings.CutSuffix(err.Error(), ": "+context.Cause(ctx).Error()); ok {
-		return errors.New(refusal)
-	}
-	for _, p := range c.Status().Paths {
-		causes := pick(p.Commissioned, "the transmitter's keys have been revoked", "the secret is another receiver's, expired or used up")
-		if !p.Connected || p.Down {
-			return fmt.Errorf("no answer from %v on the %s path: the address is wrong, UDP is blocked, or %s", p.Receiver, p.Name, causes)
-		}
-	}
-	return errors.New("no answer from the receiver")
 }
 
 // Send delivers one event, after any that are left in the queue.

@@ -161,18 +161,6 @@ func payloadText(e spt.Event) string {
 	return string(e.Payload)
 }
 
-var hexSeparators = strings.NewReplacer(" ", "", "\t", "", "\r", "", "\n", "", ":", "", "-", "")
-
-// ParseHex reads hex digits, which spaces, colons and dashes may separate. Its
-// errors do not repeat the text, which may be a key.
-func ParseHex(text string) ([]byte, error) {
-	b, err := hex.DecodeString(hexSeparators.Replace(text))
-	if err != nil {
-		return nil, errors.New("it is not an even number of hex digits")
-	}
-	return b, nil
-}
-
 func pick[T any](first bool, a, b T) T {
 	if first {
 		return a
