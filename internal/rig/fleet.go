@@ -171,23 +171,19 @@ func (u *Unit) Masters() []spt.MasterSet {
 }
 
 // Cut cuts all the unit's paths.
-func (u *Unit) Cut() { u.ImpairAll(spt.Impairment{Loss: 1}) }
-
-// ImpairAll gives all the unit's paths an impairment, which must be valid.
-func (u *Unit) ImpairAll(m spt.Impairment) {
+func (u *Unit) Cut() {
 	for _, path := range u.Paths {
-		_ = u.Impair(path.Name, m)
+		_ = u.Impair(path.Name, spt.Impairment{Loss: 1}) // it is valid
 	}
 }
 
 // Settle waits until every event has been acknowledged.
 func (f *Fleet) Settle() {
 	f.t.Helper()
-	Await(f.t, "every event is acknowledged", f.Settled)
+	Await(f.t, "every event is acknowledged", f.settled)
 }
 
-// Settled reports whether every event has been acknowledged.
-func (f *Fleet) Settled() bool {
+func (f *Fleet) settled() bool {
 	return !slices.ContainsFunc(f.Units, func(u *Unit) bool {
 		raised, acknowledged := u.Counts()
 		return acknowledged < raised

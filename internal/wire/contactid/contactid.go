@@ -47,9 +47,9 @@ func (r Report) AppendDigits(dst []byte) []byte {
 	return fmt.Appendf(dst, "%04s18%c%03s%02s%03s", r.Account, r.Qualifier, r.Code, r.Group, r.Zone)
 }
 
-// CheckDigit returns the digit that makes the sum of digits a multiple of 15,
+// checkDigit returns the digit that makes the sum of digits a multiple of 15,
 // with 0 counted as 10.
-func CheckDigit(digits string) byte {
+func checkDigit(digits string) byte {
 	const byWeight = "F1234567890BCDE"
 	sum := 0
 	for _, c := range []byte(strings.ToUpper(digits)) {
@@ -103,7 +103,7 @@ func Parse(data []byte) (Report, error) {
 func parseBody(body string) (Report, error) {
 	digits := strings.ReplaceAll(body, " ", "")
 	if m := checked.FindStringSubmatch(digits); m != nil {
-		want, got := CheckDigit(digits[:len(digits)-1]), strings.ToUpper(m[6])[0]
+		want, got := checkDigit(digits[:len(digits)-1]), strings.ToUpper(m[6])[0]
 		if got != want && (got != 'A' || want != '0') {
 			return report(m), fmt.Errorf("the check digit is %c and should be %c", got, want)
 		}

@@ -9,7 +9,7 @@ import (
 
 func TestCheckDigit(t *testing.T) {
 	for digits, want := range map[string]byte{"123418113101015": '8', "78": 'F', "5": '0', "4": 'B', "A": '5', "F1": 'E'} {
-		if got := CheckDigit(digits); got != want {
+		if got := checkDigit(digits); got != want {
 			t.Errorf("%s: got %c, want %c", digits, got, want)
 		}
 	}
@@ -24,7 +24,7 @@ func TestRoundTrip(t *testing.T) {
 		}
 		forms := [][]byte{want.AppendDigits(nil), fmt.Appendf(nil, "#%s|%c%03s %02s %03s", want.Account, want.Qualifier, want.Code, want.Group, want.Zone)}
 		if len(want.Account) == 4 {
-			forms = append(forms, append(want.AppendDigits(nil), CheckDigit(string(forms[0]))))
+			forms = append(forms, append(want.AppendDigits(nil), checkDigit(string(forms[0]))))
 		}
 		for _, form := range forms {
 			if got, err := Parse(form); err != nil || got != want {

@@ -63,7 +63,7 @@ func (k Key) Seal(f Frame, c Content, noise [aes.BlockSize]byte) Frame {
 // so that IsOwnAck can know it again on any node.
 func (k Key) Ack(f Frame, now time.Time) Frame {
 	mac := hmac.New(sha256.New, k.secret)
-	mac.Write(now.UTC().AppendFormat([]byte("ACK pad "), TimeLayout))
+	mac.Write(now.UTC().AppendFormat([]byte("ACK pad "), timeLayout))
 	return k.Seal(f.Reply(Ack), Content{Time: now}, [aes.BlockSize]byte(mac.Sum(nil)))
 }
 

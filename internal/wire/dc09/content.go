@@ -124,13 +124,13 @@ func (c Content) Append(dst []byte) []byte {
 		dst = append(append(append(dst, '[', x.Letter), x.Text...), ']')
 	}
 	if !c.Time.IsZero() {
-		dst = c.Time.UTC().AppendFormat(append(dst, '_'), TimeLayout)
+		dst = c.Time.UTC().AppendFormat(append(dst, '_'), timeLayout)
 	}
 	return dst
 }
 
-// TimeLayout is that of a timestamp, which is in UTC.
-const TimeLayout = "15:04:05,01-02-2006"
+// timeLayout is that of a timestamp, which is in UTC.
+const timeLayout = "15:04:05,01-02-2006"
 
 var timestamp = regexp.MustCompile(`^_?(\d\d?):(\d\d?):(\d\d?)[, ] ?(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)`)
 

@@ -13,8 +13,8 @@ import (
 	"strconv"
 )
 
-// MaxBody is the most that the length field can count.
-const MaxBody = 0xFFF
+// maxBody is the most that the length field can count.
+const maxBody = 0xFFF
 
 const (
 	lengthSize = 4
@@ -22,7 +22,7 @@ const (
 	maxPrefix = 1 + 4 + lengthSize
 	// MaxFrame is the size of the longest frame. Next never waits for more than
 	// this and the start of another.
-	MaxFrame = maxPrefix + MaxBody + 1
+	MaxFrame = maxPrefix + maxBody + 1
 )
 
 // A Style is a way to write the CRC. A reply has that of its request.
@@ -74,11 +74,11 @@ func Next(stream []byte, final bool) (p Piece, rest []byte, ok bool) {
 	}
 
 	// A frame that has lost its end must not swallow the next.
-	body := stream[h.quote:min(len(stream), h.quote+MaxBody+1)]
-	if next, follows := findPrefix(stream[:min(len(stream), h.quote+MaxBody+1+maxPrefix)], h.quote+1, true); follows {
+	body := stream[h.quote:min(len(stream), h.quote+maxBody+1)]
+	if next, follows := findPrefix(stream[:min(len(stream), h.quote+maxBody+1+maxPrefix)], h.quote+1, true); follows {
 		body, final = stream[h.quote:max(h.quote+1, min(next.start, h.quote+len(body)))], true
 	}
-	size, p, ok := h.end(body, final || len(stream) > h.quote+MaxBody+maxPrefix)
+	size, p, ok := h.end(body, final || len(stream) > h.quote+maxBody+maxPrefix)
 	if !ok {
 		return Piece{}, stream[h.start:], false
 	}
@@ -176,7 +176,7 @@ func (h prefix) holds(crc uint16) (Style, bool) {
 	}
 }
 
-// AppendFrame appends a body of at most MaxBody bytes with all that surrounds it.
+// AppendFrame appends a body of at most maxBody bytes with all that surrounds it.
 func AppendFrame(dst, body []byte, style Style) []byte {
 	dst = append(dst, '\n')
 	switch crc := CRC(body); style {

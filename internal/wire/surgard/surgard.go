@@ -79,8 +79,8 @@ func (s Source) ContactID(r ContactID) ([]byte, bool) {
 
 const (
 	accountWidth = 4
-	// MaxAccount is the longest account of a SIA line.
-	MaxAccount = 16
+	// maxAccount is the longest account of a SIA line.
+	maxAccount = 16
 	// maxBlock is the most data that a SIA block has.
 	maxBlock = 63
 	// maxNumber keeps the area, user and address together within a block.
@@ -115,7 +115,7 @@ func (s Source) SIA(e SIA) []byte {
 	if text = strings.TrimSpace(text[:min(len(text), maxBlock-len(block)-2)]); text != "" {
 		block += "^" + text + "^"
 	}
-	return fmt.Appendf(nil, "S%v[#%s|N%s]%c", s, keep(e.Account, MaxAccount), block, End)
+	return fmt.Appendf(nil, "S%v[#%s|N%s]%c", s, keep(e.Account, maxAccount), block, End)
 }
 
 // keep returns up to most of the letters and digits in s.

@@ -37,8 +37,8 @@ const (
 	Disconnect         Type = 0xFF
 )
 
-// MaxContent is the most that one record holds.
-const MaxContent = 255
+// maxContent is the most that one record holds.
+const maxContent = 255
 
 // A Record is a type and its content.
 type Record struct {
@@ -46,9 +46,9 @@ type Record struct {
 	Content []byte
 }
 
-// Append appends the record to dst, cutting its content to MaxContent.
+// Append appends the record to dst, cutting its content to maxContent.
 func (r Record) Append(dst []byte) []byte {
-	content := r.Content[:min(len(r.Content), MaxContent)]
+	content := r.Content[:min(len(r.Content), maxContent)]
 	return append(append(dst, byte(len(content)), byte(r.Type)), content...)
 }
 
@@ -145,8 +145,8 @@ func ParseIdentity(content []byte) string {
 	return string(number)
 }
 
-// TimeRecord returns the record for t's wall clock.
-func TimeRecord(t time.Time) Record {
+// timeRecord returns the record for t's wall clock.
+func timeRecord(t time.Time) Record {
 	return Record{Time, []byte{
 		byte(t.Year() % 100), byte(t.Year() / 100), byte(t.Month()), byte(t.Day()),
 		byte(t.Hour()), byte(t.Minute()), byte(t.Second()),
@@ -157,7 +157,7 @@ func TimeRecord(t time.Time) Record {
 func ParseTime(c []byte) (time.Time, error) {
 	if len(c) >= 7 {
 		t := time.Date(int(c[1])*100+int(c[0]), time.Month(c[2]), int(c[3]), int(c[4]), int(c[5]), int(c[6]), 0, time.UTC)
-		if string(TimeRecord(t).Content) == string(c[:7]) {
+		if string(timeRecord(t).Content) == string(c[:7]) {
 			return t, nil
 		}
 	}
