@@ -377,7 +377,8 @@ func TestNoSuiteButTheTwoCBCOnesIsAccepted(t *testing.T) {
 	c.trust(t, "example.com", c.ca)
 	c.named(t, "SP4", "example.com:1")
 	id := issue(t, c.ca, pki.Request{Name: "example.com:1"})
-	for _, offer := range []string{"AESGCM", "AESCCM", "DHE-DSS-AES256-SHA", "ALL:!ECDHE-ECDSA-AES256-SHA:!ECDHE-RSA-AES256-SHA"} {
+	// ALL has the standard's DHE-DSS suite if this OpenSSL does. Not every build has it.
+	for _, offer := range []string{"AESGCM", "AESCCM", "ALL:!ECDHE-ECDSA-AES256-SHA:!ECDHE-RSA-AES256-SHA"} {
 		if output, err := c.sClient(t, id, "-cipher", offer).CombinedOutput(); err == nil || !strings.Contains(string(output), "Cipher is (NONE)") {
 			t.Errorf("offering %s: %v\n%s", offer, err, output)
 		}
