@@ -95,6 +95,9 @@ func (e *engine) greet(p *path, f *frame) reason {
 	if e.failingSince != never {
 		return notStoring
 	}
+	if !e.takeTurn(p, 0) {
+		return overloaded
+	}
 	for p.challenge == 0 {
 		p.challenge = binary.BigEndian.Uint16(e.randomBytes(2))
 	}

@@ -31,7 +31,7 @@ type engine struct {
 	accounts map[string]*path
 	timers   timers
 	queue    queue
-	invited  map[*path]instant
+	places   map[*path]instant
 
 	lease  record.Lease
 	claims uint32
@@ -55,7 +55,7 @@ func newEngine(policy policy, deviceID [16]byte, random io.Reader) *engine {
 		paths:        map[int64]*path{},
 		handles:      map[uint32]*path{},
 		accounts:     map[string]*path{},
-		invited:      map[*path]instant{},
+		places:       map[*path]instant{},
 		hitches:      map[int64]record.Hitch{},
 		failingSince: never,
 	}

@@ -1,6 +1,7 @@
 package rct
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -18,6 +19,9 @@ type throng struct {
 	work    *transmitter.Workspace
 	inbound [][]byte
 	acked   int
+	// While the node is unreachable, its clock stands still and datagrams are lost.
+	unreachable bool
+	lost        [][]byte
 }
 
 func newThrong(t *testing.T, size int) *throng {
@@ -55,6 +59,10 @@ func (c *throng) pass(d, period time.Duration) {
 				c.collect()
 			}
 		}
+		if c.unreachable {
+			c.lost, c.inbound = append(c.lost, c.inbound...), nil
+			continue
+		}
 		c.run(n, func() {
 			for _, datagram := range c.inbound {
 				n.receive(udp.Packet{Data: datagram, Remote: premises})
@@ -65,9 +73,10 @@ func (c *throng) pass(d, period time.Duration) {
 		})
 		c.inbound = nil
 		for _, packet := range c.takeSent() {
-			handle, _ := ts50136.Handle(packet.Data)
-			c.fleet[handle-1].Receive(c.work, c.wall(), transmitter.Primary, 0, packet.Data)
-			c.collect()
+			if handle, _ := ts50136.Handle(packet.Data); int(handle) <= len(c.fleet) {
+				c.fleet[handle-1].Receive(c.work, c.wall(), transmitter.Primary, 0, packet.Data)
+				c.collect()
+			}
 		}
 	}
 }
@@ -98,5 +107,47 @@ func TestAFleetTakesTurnsAfterARestart(t *testing.T) {
 	c.pass(20*time.Second, fast)
 	if codes := c.store.codes(0); len(codes) != 1 || n.stats.SetUps != size || n.drops.counts()[reasonNames[overloaded]] > 0 {
 		t.Errorf("%d events in the log, %d set-ups, dropped %v", len(codes), n.stats.SetUps, n.drops.counts())
+	}
+}
+
+func TestAFleetWithNoSessionsTakesTurns(t *testing.T) {
+	const size, fast, slow = 12_000, 100 * time.Millisecond, 2 * time.Second
+	c := newThrong(t, size)
+	c.pass(20*time.Second, fast)
+
+	// Every transmitter gives its session up, and then all greet a receiver whose
+	// store needs longer than their reporting time to serve them.
+	c.unreachable = true
+	c.pass(time.Minute, fast)
+	c.unreachable = false
+	n := c.start("a", 0)
+	c.pass(21*time.Second, slow)
+	if n.stats.SetUps < size/4 || n.stats.SetUps == size {
+		t.Fatalf("%d set-ups with a slow store", n.stats.SetUps)
+	}
+	c.pass(20*time.Second, fast)
+	if codes := c.store.codes(0); len(codes) > 0 || n.stats.SetUps != size {
+		t.Errorf("%d events in the log, %d set-ups", len(codes), n.stats.SetUps)
+	}
+}
+
+func TestRecordingsDoNotKeepThePlacesFull(t *testing.T) {
+	const size, fast = 3000, 100 * time.Millisecond
+	c := newThrong(t, size)
+	c.unreachable = true
+	c.pass(fast, fast)
+	greetings := c.lost
+	c.unreachable = false
+	c.pass(20*time.Second, fast)
+
+	// All lines are cut, and somebody replays greetings to a receiver that has restarted.
+	n := c.start("a", 0)
+	c.fleet = nil
+	for range 40 {
+		c.inbound = slices.Clone(greetings)
+		c.pass(time.Second, fast)
+	}
+	if n.stats.Faults != size || len(n.places) > 0 {
+		t.Errorf("%d of %d paths have failed, and %d places are held", n.stats.Faults, size, len(n.places))
 	}
 }

@@ -34,6 +34,7 @@ type path struct {
 	forgeries uint8  // frames of another device since the last fresh one
 	excuses   uint8  // steps of set-ups since then
 	spared    uint8  // departures of other nodes since then
+	turns     uint8  // places held since the last set-up
 	challenge uint16 // the RX that opens an attempt, or 0
 	timer     int32
 	contacted uint32 // the handle of the last secret that was heard

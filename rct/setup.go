@@ -45,7 +45,7 @@ func (e *engine) underMasterKey(p *path, m *master, packet udp.Packet) reason {
 // offer stores a session key and then sends it.
 func (e *engine) offer(p *path, a *attempt, f frame) {
 	a.owed = true
-	delete(e.invited, p)
+	delete(e.places, p)
 	drawn := e.makeKey(a.under, a.cipher, ts50136.SHA256, a.lastTX)
 	e.commit(p, setUp, record.Change{Op: record.Offer, Key: drawn, From: f.route.remote}, func(outcome record.Outcome) {
 		if outcome != record.Applied {
@@ -65,6 +65,7 @@ func (e *engine) connect(p *path) *link {
 	a := p.attempt
 	e.setAttempt(p, nil)
 	e.stats.SetUps++
+	p.turns = 0
 	p.link = &link{counters: a.counters, key: a.offered, cipher: a.cipher}
 	return p.link
 }

@@ -65,6 +65,11 @@ func (e *engine) excuse(p *path) {
 	if e.room(setUp) {
 		p.excuses++
 	}
+	e.allowSetUp(p)
+}
+
+// allowSetUp keeps p from failing in the time that a set-up may take.
+func (e *engine) allowSetUp(p *path) {
 	p.deadline = max(p.deadline, e.now+min(allowance(p.reporting), attemptLife))
 }
 
@@ -73,7 +78,7 @@ func (e *engine) excuse(p *path) {
 func (e *engine) spare(p *path) {
 	if p.held && p.link == nil && p.account == nil && p.spared < maxSpared {
 		p.spared++
-		p.deadline = max(p.deadline, e.now+min(allowance(p.reporting), attemptLife))
+		e.allowSetUp(p)
 	}
 }
 
