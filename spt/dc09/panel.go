@@ -9,7 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -148,14 +150,13 @@ func (p *Panel) exchange(ctx context.Context, token wire.Token, sequence uint16,
 }
 
 func (p *Panel) attempt(ctx context.Context, frame []byte, sequence uint16) error {
-	ctx, cancel := context.WithTimeout(ctx, p.config.Timeout)
-	defer cancel()
+	deadline := time.Now().Add(p.config.Timeout)
 	if p.socket == nil {
 		network := "tcp"
 		if p.config.UDP {
 			network = "udp"
 		}
-		socket, err := new(net.Dialer).DialContext(ctx, network, p.config.Receiver)
+		socket, err := (&net.Dialer{Deadline: deadline}).DialContext(ctx, network, p.config.Receiver)
 		if err != nil {
 			return err
 		}
@@ -164,21 +165,31 @@ func (p *Panel) attempt(ctx context.Context, frame []byte, sequence uint16) erro
 	socket := p.socket
 	defer context.AfterFunc(ctx, func() { socket.Close() })()
 
+	_ = socket.SetDeadline(deadline) // Write fails too
 	_, err := socket.Write(frame)
-	buffer := make([]byte, wire.MaxFrame)
 	for err == nil {
 		piece, rest, ok := wire.Next(p.unread, p.config.UDP)
 		if p.unread = rest; !ok {
-			var n int
-			n, err = socket.Read(buffer)
-			p.unread = append(p.unread, buffer[:n]...)
+			err = p.read()
 		} else if answered, verdict := p.judge(piece, sequence); answered {
 			return verdict
 		}
 	}
-	if ctx.Err() != nil {
+	if ctx.Err() != nil || errors.Is(err, os.ErrDeadlineExceeded) {
 		return ErrNoAnswer
 	}
+	return err
+}
+
+// read adds to what is unread. A stream needs little room, and a datagram all at once.
+func (p *Panel) read() error {
+	room := 128
+	if p.config.UDP {
+		room = wire.MaxFrame
+	}
+	p.unread = slices.Grow(p.unread, room)
+	n, err := p.socket.Read(p.unread[len(p.unread):cap(p.unread)])
+	p.unread = p.unread[:len(p.unread)+n]
 	return err
 }
 
