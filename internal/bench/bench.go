@@ -96,6 +96,8 @@ func (b Bench) Run(ctx context.Context, plan Plan) (r Result, err error) {
 			return r, fmt.Errorf("%d transmitters: %w", fleet.Transmitters, err)
 		}
 		r.add(measured)
+		b.progress.say("%d transmitters: %d false faults, and 99 %% of events acknowledged in %.1f ms",
+			measured.Transmitters, measured.FalseFaults, measured.AckP99)
 	}
 	return r, nil
 }

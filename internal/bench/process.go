@@ -108,7 +108,6 @@ const (
 	allocations = "go_memstats_mallocs_total"
 	pollsTotal  = "tocsin_polls_total"
 	eventsTotal = "tocsin_events_total"
-	faultsTotal = "tocsin_path_faults_total"
 )
 
 func (r reading) since(before reading, name string) float64 {

@@ -20,6 +20,13 @@ func (p *progress) stage(format string, args ...any) {
 	p.show("")
 }
 
+// say leaves a line standing.
+func (p *progress) say(format string, args ...any) {
+	if p.stage(format, args...); p.terminal {
+		fmt.Fprintln(p.to)
+	}
+}
+
 func (p *progress) count(done, of int) {
 	pause := 15 * time.Second
 	if p.terminal {

@@ -46,6 +46,8 @@ type Supervision struct {
 	Category     string  `json:"category"`
 	Seconds      float64 `json:"seconds"`
 	EventRate    int     `json:"event_rate"`
+	// ConnectSeconds is how long the fleet took to come into service.
+	ConnectSeconds float64 `json:"connect_s"`
 	// Events were all acknowledged, and each is stored once.
 	Events      int `json:"events"`
 	Junk        int `json:"junk_datagrams"`
@@ -114,6 +116,7 @@ var fleetRows = []struct {
 	cell  func(*Supervision) string
 }{
 	{"Transmitters", func(s *Supervision) string { return fmt.Sprintf("%d %s", s.Transmitters, s.Category) }},
+	{"In service after", func(s *Supervision) string { return fmt.Sprintf("%.0f s", s.ConnectSeconds) }},
 	{"Load", func(s *Supervision) string { return fmt.Sprintf("%d events/s for %.0f s", s.EventRate, s.Seconds) }},
 	{"Events, each stored once", func(s *Supervision) string { return fmt.Sprint(s.Events) }},
 	{"Junk datagrams", func(s *Supervision) string { return fmt.Sprint(s.Junk) }},

@@ -94,6 +94,7 @@ func (r *run) connect(ctx context.Context) error {
 	if err := r.awaitSessions(ctx, 0, 5*spread+time.Minute); err != nil {
 		return err
 	}
+	r.measured.ConnectSeconds = time.Since(began).Seconds()
 	return r.settle(ctx)
 }
 
