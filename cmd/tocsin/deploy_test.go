@@ -105,12 +105,12 @@ func TestComposeHasNoDefaultPassword(t *testing.T) {
 	}
 }
 
-func TestPackageHoldsWhatTheUnitNames(t *testing.T) {
+func TestPackageHoldsWhatTheUnitAndTheManualPageName(t *testing.T) {
 	dpkg, tree, out := peer.Find(t, "dpkg-deb"), t.TempDir(), t.TempDir()
 	for _, name := range []string{"README.md", "docs", "deploy"} {
 		rig.Must(t, os.Symlink(filepath.Join(peer.Root(t), name), filepath.Join(tree, name)))
 	}
-	for _, name := range []string{"tocsin", "THIRD-PARTY-NOTICES"} {
+	for _, name := range []string{"tocsin", "tocsin.1", "THIRD-PARTY-NOTICES"} {
 		rig.Must(t, os.WriteFile(filepath.Join(tree, name), nil, 0o600))
 	}
 	if said, err := exec.Command(filepath.Join(peer.Root(t), "tools/dist-deb"), tree, "1.0.0-rc.1", "amd64", out).CombinedOutput(); err != nil {
@@ -118,7 +118,9 @@ func TestPackageHoldsWhatTheUnitNames(t *testing.T) {
 	}
 	contents, err := exec.Command(dpkg, "--contents", filepath.Join(out, "tocsin_1.0.0~rc.1_amd64.deb")).Output()
 	rig.Must(t, err)
-	for _, path := range matches(t, unitFile, `^(?:ExecStart=|EnvironmentFile=|Documentation=file://)(\S+)`) {
+	named := matches(t, unitFile, `^(?:ExecStart=|EnvironmentFile=|Documentation=file://)(\S+)`)
+	named = append(named, matches(t, "cmd/tocsin/man.go", `^\.IR? (/(?:etc|usr)/\S+)`)...)
+	for _, path := range append(named, []string{"/usr/share/man/man1/tocsin.1.gz"}) {
 		if !strings.Contains(string(contents), " ."+path[0]+"\n") {
 			t.Errorf("the package lacks %s:\n%s", path[0], contents)
 		}

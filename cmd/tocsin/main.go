@@ -33,6 +33,7 @@ type commands struct {
 	BACnet     bacnetCommand     `cmd:"" name:"bacnet" help:"Make and import the certificates of BACnet/SC, and read a hub."`
 	RTPS       rtpsCommand       `cmd:"" name:"rtps" help:"Subscribe to an RTPS output, to check the link."`
 	Version    versionCommand    `cmd:"" help:"Print the version."`
+	Man        manCommand        `cmd:"" hidden:""`
 }
 
 const examples = `
