@@ -58,6 +58,17 @@ func (f *databaseFlags) advise(err error) error {
 	if f.DatabaseURL != "" && store.Unavailable(err) {
 		return fmt.Errorf("%w: check --database-url, and that the server is running", err)
 	}
+	return adviseOnRights(err)
+}
+
+// adviseOnRights explains the usual mistake with an external database: only its
+// owner may make tables in it.
+func adviseOnRights(err error) error {
+	const insufficientPrivilege = "42501"
+	var refusal interface{ SQLState() string }
+	if errors.As(err, &refusal) && refusal.SQLState() == insufficientPrivilege {
+		return fmt.Errorf("%w: the role in --database-url must own the database and its tables, as after createdb --owner", err)
+	}
 	return err
 }
 
@@ -93,7 +104,7 @@ func (f *databaseFlags) maintainAt(ctx context.Context, url string, use func(*st
 		return f.advise(err)
 	}
 	defer m.Close()
-	return use(m)
+	return adviseOnRights(use(m))
 }
 
 func quietLog() *slog.Logger { return (&logFlags{LogLevel: new(slog.LevelWarn)}).logger() }
