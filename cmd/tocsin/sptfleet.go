@@ -30,9 +30,10 @@ type sptFleetCommand struct {
 func (*sptFleetCommand) Help() string {
 	return `Their alarms are real to the receiver, so use one that no operator is working on. They are decommissioned at the end.
 
-Example:
+Examples:
 
-	tocsin spt fleet --count 1000 --rate 20 --loss 5% --duration 5m`
+	tocsin spt fleet --count 1000 --rate 20 --loss 5% --duration 5m
+	tocsin spt fleet --server https://arc.example.com:8443 --receiver arc.example.com:5136`
 }
 
 func (c *sptFleetCommand) Run(ctx context.Context) error {
