@@ -107,10 +107,11 @@ func TestComposeHasNoDefaultPassword(t *testing.T) {
 
 func TestPackageHoldsWhatTheUnitAndTheManualPageName(t *testing.T) {
 	dpkg, tree, out := peer.Find(t, "dpkg-deb"), t.TempDir(), t.TempDir()
-	for _, name := range []string{"README.md", "docs", "deploy"} {
+	for _, name := range []string{"README.md", "docs"} {
 		rig.Must(t, os.Symlink(filepath.Join(peer.Root(t), name), filepath.Join(tree, name)))
 	}
-	for _, name := range []string{"tocsin", "tocsin.1", "THIRD-PARTY-NOTICES"} {
+	rig.Must(t, os.CopyFS(filepath.Join(tree, "deploy"), os.DirFS(filepath.Join(peer.Root(t), "deploy"))))
+	for _, name := range []string{"tocsin", "tocsin.1", "THIRD-PARTY-NOTICES", "deploy/prometheus/tocsin.token"} {
 		rig.Must(t, os.WriteFile(filepath.Join(tree, name), nil, 0o600))
 	}
 	if said, err := exec.Command(filepath.Join(peer.Root(t), "tools/dist-deb"), tree, "1.0.0-rc.1", "amd64", out).CombinedOutput(); err != nil {
@@ -118,6 +119,9 @@ func TestPackageHoldsWhatTheUnitAndTheManualPageName(t *testing.T) {
 	}
 	contents, err := exec.Command(dpkg, "--contents", filepath.Join(out, "tocsin_1.0.0~rc.1_amd64.deb")).Output()
 	rig.Must(t, err)
+	if strings.Contains(string(contents), "tocsin.token") {
+		t.Error("the package holds the token that operating.md has put beside the alert rules")
+	}
 	named := matches(t, unitFile, `^(?:ExecStart=|EnvironmentFile=|Documentation=file://)(\S+)`)
 	named = append(named, matches(t, "cmd/tocsin/man.go", `^\.IR? (/(?:etc|usr)/\S+)`)...)
 	for _, path := range append(named, []string{"/usr/share/man/man1/tocsin.1.gz"}) {
