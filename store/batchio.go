@@ -13,17 +13,22 @@ import (
 // loadBatch takes the log's lock, and reads what the changes can touch.
 func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change) (*batch, error) {
 	b := &batch{node: node, held: set[int64]{}}
+	var sessions []db.SessionsRow
 	err := t.conn.together(ctx,
 		func() error { return t.lock(ctx) },
 		func() error { return t.loadHeld(ctx, b) },
 		func() error { return t.loadSenders(ctx, b, changes) },
+		func() (err error) {
+			sessions, err = t.loadSessions(ctx, changes)
+			return err
+		},
 	)
 	if err != nil {
 		return nil, err
 	}
 	err = t.conn.together(ctx,
 		func() error { return t.loadReceipts(ctx, b, changes) },
-		func() error { return t.loadChangingPaths(ctx, b, changes) },
+		func() error { return t.loadChangingPaths(ctx, b, changes, sessions) },
 	)
 	if err != nil {
 		return nil, err
@@ -74,22 +79,47 @@ func (t *tx) loadSenders(ctx context.Context, b *batch, changes []record.Change)
 	return err
 }
 
-// loadChangingPaths leaves out the paths that only send, which in a storm is all.
-func (t *tx) loadChangingPaths(ctx context.Context, b *batch, changes []record.Change) (err error) {
+// isSetUp reports whether a change is one of the two that make a new session.
+func isSetUp(c *record.Change) bool {
+	return c.Op == record.Offer || c.Op == record.Claim && c.Key != nil
+}
+
+func (t *tx) loadSessions(ctx context.Context, changes []record.Change) ([]db.SessionsRow, error) {
 	var ids []int64
 	for i := range changes {
-		c := &changes[i]
-		if s := b.senders[c.Path]; c.Op != record.Deliver || s != nil && c.Message != nil && s.mayChangeKey(c.Message) {
-			ids = append(ids, c.Path)
+		if isSetUp(&changes[i]) {
+			ids = append(ids, changes[i].Path)
 		}
 	}
 	if len(ids) == 0 {
-		b.roster = &roster{emit: t.append}
-		return nil
+		return nil, nil
 	}
-	rows, err := t.q.PathsAndSiblings(ctx, ids)
-	if err == nil {
-		b.roster, err = t.loadRoster(ctx, rows)
+	return t.q.Sessions(ctx, ids)
+}
+
+// loadChangingPaths reads whole only the paths that need it. In a storm of events
+// they only send, and after a restart they only replace their sessions.
+func (t *tx) loadChangingPaths(ctx context.Context, b *batch, changes []record.Change, sessions []db.SessionsRow) (err error) {
+	var ids []int64
+	for i := range sessions {
+		if !sessions[i].Working {
+			ids = append(ids, sessions[i].ID)
+		}
+	}
+	for i := range changes {
+		c := &changes[i]
+		if s := b.senders[c.Path]; c.Op != record.Deliver && !isSetUp(c) || s != nil && c.Message != nil && s.mayChangeKey(c.Message) {
+			ids = append(ids, c.Path)
+		}
+	}
+	var rows []db.Path
+	if len(ids) > 0 {
+		if rows, err = t.q.PathsAndSiblings(ctx, ids); err != nil {
+			return err
+		}
+	}
+	if b.roster, err = t.loadRoster(ctx, rows); err == nil {
+		b.addBrief(sessions)
 	}
 	return err
 }

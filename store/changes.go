@@ -184,8 +184,10 @@ func (b *batch) claim(p *path, c *record.Change, at time.Time) bool {
 		return true
 	}
 	p.NodeID, p.Epoch = b.node, c.Epoch
+	if p.hear(at, c.From); p.brief {
+		return true
+	}
 	p.InServiceAt = cmp.Or(p.InServiceAt, &at)
-	p.hear(at, c.From)
 	if alarm.Protocol(p.owner.Protocol) == alarm.DC09 {
 		p.progress(at, c.From, &p.ContactedAt, &p.IdentifiedAt, &p.KeyedAt, &p.EstablishedAt)
 	}

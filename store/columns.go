@@ -52,6 +52,37 @@ func pathColumns(rows []*db.Path) db.SavePathsParams {
 	}
 }
 
+// sessionColumns takes rows in order of id.
+func sessionColumns(rows []*db.Path) db.SetSessionsParams {
+	c := db.SetSessionsParams{
+		Ids:           convert(rows, func(r *db.Path) int64 { return r.ID }),
+		Revision:      convert(rows, func(r *db.Path) int64 { return r.Revision }),
+		SessionID:     convert(rows, func(r *db.Path) int64 { return r.SessionID }),
+		SessionCipher: convert(rows, func(r *db.Path) int16 { return r.SessionCipher }),
+		SessionHash:   convert(rows, func(r *db.Path) int16 { return r.SessionHash }),
+		SessionIssued: convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.SessionIssued) }),
+		NodeID:        convert(rows, func(r *db.Path) int64 { return r.NodeID }),
+		Epoch:         convert(rows, func(r *db.Path) int64 { return r.Epoch }),
+		Heard:         convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.Heard) }),
+		ClaimedAt:     convert(rows, func(r *db.Path) time.Time { return timeOrZero(r.ClaimedAt) }),
+	}
+	c.Keys, c.KeysStart, c.KeysLength = joined(convert(rows, func(r *db.Path) []byte { return r.Keys }))
+	c.Addresses, c.AddressStart, c.AddressLength = joined(convert(rows, func(r *db.Path) string { return r.Address }))
+	return c
+}
+
+// joined returns the values as one, and what substr needs to take each out again.
+func joined[V string | []byte](values []V) (all []byte, starts, lengths []int32) {
+	next := int32(1)
+	lengths = convert(values, func(v V) int32 { return int32(len(v)) })
+	starts = convert(lengths, func(n int32) int32 { next += n; return next - n })
+	all = make([]byte, 0, next)
+	for _, v := range values {
+		all = append(all, v...)
+	}
+	return all, starts, lengths
+}
+
 func alarmColumns(rows []*db.Alarm) db.SaveAlarmsParams {
 	return db.SaveAlarmsParams{
 		ID:             convert(rows, func(r *db.Alarm) int64 { return r.ID }),

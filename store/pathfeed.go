@@ -21,22 +21,14 @@ func (n *Node) Changed() <-chan struct{} { return n.changed }
 func (n *Node) Paths(ctx context.Context, afterRevision int64, limit int) ([]record.Path, error) {
 	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
 	defer cancel()
-	// The three reads need no common snapshot: whatever changes between them gets
+	// The two reads need no common snapshot: whatever changes between them gets
 	// a later revision, and is read again.
 	q := db.New(n.store.urgent)
 	rows, err := q.PathsAfter(ctx, db.PathsAfterParams{After: afterRevision, MaxRows: int32(min(limit, math.MaxInt32))})
 	if err != nil || len(rows) == 0 {
 		return nil, err
 	}
-	transmitters, err := q.TransmitterSettings(ctx, convert(rows, func(p db.Path) int64 { return p.TransmitterID }))
-	if err != nil {
-		return nil, err
-	}
-	settings := make(map[int64]*db.TransmitterSettingsRow, len(transmitters))
-	for i := range transmitters {
-		settings[transmitters[i].ID] = &transmitters[i]
-	}
-	pending, err := q.PendingCommands(ctx, convert(rows, func(p db.Path) int64 { return p.ID }))
+	pending, err := q.PendingCommands(ctx, convert(rows, func(p db.PathsAfterRow) int64 { return p.ID }))
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +40,7 @@ func (n *Node) Paths(ctx context.Context, afterRevision int64, limit int) ([]rec
 
 	paths := make([]record.Path, len(rows))
 	for i := range rows {
-		paths[i] = n.store.pathRecord(&rows[i], settings[rows[i].TransmitterID])
+		paths[i] = n.store.pathRecord(&rows[i])
 		paths[i].Commands = commands[rows[i].ID]
 	}
 	return paths, nil
@@ -56,37 +48,37 @@ func (n *Node) Paths(ctx context.Context, afterRevision int64, limit int) ([]rec
 
 // pathRecord logs what it cannot read and leaves that out, so that one damaged
 // row costs one path.
-func (s *Store) pathRecord(row *db.Path, t *db.TransmitterSettingsRow) record.Path {
+func (s *Store) pathRecord(row *db.PathsAfterRow) record.Path {
 	damaged := func(err error) bool {
 		if err != nil {
-			s.log.Error("a path's settings are unreadable", "path", row.ID, "transmitter", t.ID, "error", err)
+			s.log.Error("a path's settings are unreadable", "path", row.ID, "transmitter", row.TransmitterID, "error", err)
 		}
 		return err != nil
 	}
 	k := s.openKeyring(row.ID, row.Keys)
 	p := record.Path{
-		ID: row.ID, TransmitterID: t.ID, Revision: row.Revision, Retired: row.Retired,
-		Name: alarm.PathName(row.Name), Protocol: alarm.Protocol(t.Protocol), Account: t.Account, SteppedUp: row.SteppedUp,
+		ID: row.ID, TransmitterID: row.TransmitterID, Revision: row.Revision, Retired: row.Retired,
+		Name: alarm.PathName(row.Name), Protocol: alarm.Protocol(row.Protocol), Account: row.Account, SteppedUp: row.SteppedUp,
 		Candidate: k.candidate, Master: k.master, Session: k.session, Pushed: k.pushed, Offered: k.offered,
 		Node: row.NodeID, Epoch: row.Epoch, State: alarm.PathState(row.State), Substituted: row.Substituted,
 		Heard: timeOrZero(row.Heard), Interval: milliseconds(row.IntervalMs), Pull: row.Pull,
 	}
 	var err error
-	if p.Category, err = categoryOf(t.Category, t.CategoryTimes); damaged(err) {
+	if p.Category, err = categoryOf(row.Category, row.CategoryTimes); damaged(err) {
 		p.Category = alarm.Categories()[0]
 	}
-	if len(t.Channels) > 0 {
-		damaged(json.Unmarshal(t.Channels, &p.Channels))
+	if len(row.Channels) > 0 {
+		damaged(json.Unmarshal(row.Channels, &p.Channels))
 	}
 	if key, err := s.keys.open(forPathSecret, row.ID, row.SecretKey); !damaged(err) && key != nil {
 		p.Secret = &record.Secret{Handle: uint32(row.SecretHandle), Key: key, Expires: timeOrZero(row.SecretExpires)}
 	}
 	if p.Protocol == alarm.DC09 && !p.Retired {
-		key, err := s.keys.open(forDC09Key, t.ID, t.Dc09Key)
+		key, err := s.keys.open(forDC09Key, row.TransmitterID, row.Dc09Key)
 		if damaged(err) {
 			key = randomBytes(keySize) // with none, the account would accept plain frames
 		}
-		p.DC09 = &record.DC09{Key: key, AllowOtherAccount: t.Dc09AllowOtherAccount, TestIsPoll: t.Dc09TestIsPoll}
+		p.DC09 = &record.DC09{Key: key, AllowOtherAccount: row.Dc09AllowOtherAccount, TestIsPoll: row.Dc09TestIsPoll}
 	}
 	return p
 }

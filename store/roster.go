@@ -39,6 +39,8 @@ type path struct {
 	// changed is set if the row must be written, and revised if nodes must read it
 	// again. It is affected if that is for something other than a change of its own.
 	changed, revised, affected bool
+	// A brief path works, and has only its session's columns and no owner.
+	brief bool
 }
 
 func (p *path) name() alarm.PathName      { return alarm.PathName(p.Name) }
@@ -57,6 +59,9 @@ func (t *tx) loadRoster(ctx context.Context, rows []db.Path) (*roster, error) {
 	r := &roster{
 		paths: make(map[int64]*path, len(rows)), ordered: make([]*path, len(rows)), emit: t.append, open: t.store.openKeyring,
 		ongoing: map[pathRef]int{}, recoveries: map[alarm.PathName]*db.EndOutagesParams{},
+	}
+	if len(rows) == 0 {
+		return r, nil
 	}
 	identities, err := t.q.TransmitterIdentities(ctx, convert(rows, func(p db.Path) int64 { return p.TransmitterID }))
 	if err != nil {
@@ -77,16 +82,34 @@ func (t *tx) loadRoster(ctx context.Context, rows []db.Path) (*roster, error) {
 	return r, nil
 }
 
+// addBrief adds those of the sessions whose paths work and are not there yet.
+func (r *roster) addBrief(sessions []db.SessionsRow) {
+	slices.SortFunc(sessions, func(a, b db.SessionsRow) int { return cmp.Compare(a.ID, b.ID) })
+	paths := make([]path, len(sessions))
+	for i, s := range sessions {
+		if s.Working && r.paths[s.ID] == nil {
+			p := &paths[i]
+			p.ID, p.Keys, p.NodeID, p.Epoch, p.brief = s.ID, s.Keys, s.NodeID, s.Epoch, true
+			p.Heard, p.ClaimedAt, p.Address, p.Revision = s.Heard, s.ClaimedAt, s.Address, s.Revision
+			r.paths[p.ID], r.ordered = p, append(r.ordered, p)
+		}
+	}
+}
+
 // saveRoster returns the last revision that it gave to a path which was revised
 // and not affected.
 func (t *tx) saveRoster(ctx context.Context, r *roster) (int64, error) {
-	var rows []*db.Path
+	var rows, sessions []*db.Path
 	for _, p := range r.ordered {
 		if p.revised && !p.affected {
 			p.Revision = t.nextRevision()
 		}
-		if p.changed {
-			t.sealKeyring(p)
+		if !p.changed {
+			continue
+		}
+		if t.sealKeyring(p); p.brief {
+			sessions = append(sessions, &p.Path)
+		} else {
 			rows = append(rows, &p.Path)
 		}
 	}
@@ -96,7 +119,10 @@ func (t *tx) saveRoster(ctx context.Context, r *roster) (int64, error) {
 			p.Revision = t.nextRevision()
 		}
 	}
-	err := unlessEmpty(ctx, len(rows), t.later.SavePaths, pathColumns(rows))
+	err := cmp.Or(
+		unlessEmpty(ctx, len(rows), t.later.SavePaths, pathColumns(rows)),
+		unlessEmpty(ctx, len(sessions), t.later.SetSessions, sessionColumns(sessions)),
+	)
 	for _, ends := range r.recoveries {
 		err = cmp.Or(err, t.later.EndOutages(ctx, *ends))
 	}

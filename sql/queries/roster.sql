@@ -1,7 +1,11 @@
 -- What a commit reads and writes of paths. See ledger.sql for the style.
 
 -- name: PathsAfter :many
-SELECT * FROM paths WHERE revision > @after ORDER BY revision LIMIT @max_rows;
+SELECT p.id, p.transmitter_id, p.name, p.revision, p.retired, p.secret_handle, p.secret_key, p.secret_expires, p.keys,
+    p.node_id, p.epoch, p.state, p.stepped_up, p.substituted, p.heard, p.interval_ms, p.pull,
+    t.account, t.protocol, t.category, t.category_times, t.channels, t.dc09_key, t.dc09_allow_other_account, t.dc09_test_is_poll
+FROM paths p, LATERAL (SELECT * FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+WHERE p.revision > @after ORDER BY p.revision LIMIT @max_rows;
 
 -- name: PathsAndSiblings :many
 SELECT * FROM paths
@@ -13,15 +17,35 @@ SELECT p.id, p.name, p.session_id, p.transmitter_id, t.site_id, t.account, t.pro
 FROM paths p, LATERAL (SELECT site_id, account, protocol FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
 WHERE p.transmitter_id = ANY(ARRAY(SELECT own.transmitter_id FROM paths own WHERE own.id = ANY(@ids::bigint[]))) AND NOT p.retired;
 
+-- name: Sessions :many
+-- All that a new session changes of a path which works already.
+SELECT id, revision, keys, node_id, epoch, heard, claimed_at, address,
+    (state = 'ok' AND NOT substituted AND NOT retired AND session_id <> 0 AND claimed_at IS NOT NULL)::boolean AS working
+FROM paths WHERE id = ANY(@ids::bigint[]);
+
+-- name: SetSessions :exec
+-- Values of varying length are joined, since an array of them is searched from its start.
+UPDATE paths SET
+    revision = (sqlc.arg(revision)::bigint[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+    keys = substr(sqlc.arg(keys)::bytea, (sqlc.arg(keys_start)::integer[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+        (sqlc.arg(keys_length)::integer[])[width_bucket(id, sqlc.arg(ids)::bigint[])]),
+    session_id = (sqlc.arg(session_id)::bigint[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+    session_cipher = (sqlc.arg(session_cipher)::smallint[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+    session_hash = (sqlc.arg(session_hash)::smallint[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+    session_issued = nullif((sqlc.arg(session_issued)::timestamptz[])[width_bucket(id, sqlc.arg(ids)::bigint[])], '0001-01-01Z'),
+    node_id = (sqlc.arg(node_id)::bigint[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+    epoch = (sqlc.arg(epoch)::bigint[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+    heard = nullif((sqlc.arg(heard)::timestamptz[])[width_bucket(id, sqlc.arg(ids)::bigint[])], '0001-01-01Z'),
+    claimed_at = (sqlc.arg(claimed_at)::timestamptz[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+    address = convert_from(substr(sqlc.arg(addresses)::bytea, (sqlc.arg(address_start)::integer[])[width_bucket(id, sqlc.arg(ids)::bigint[])],
+        (sqlc.arg(address_length)::integer[])[width_bucket(id, sqlc.arg(ids)::bigint[])]), 'UTF8')
+WHERE id = ANY(sqlc.arg(ids)::bigint[]);
+
 -- name: PathsOfTransmitter :many
 SELECT * FROM paths WHERE transmitter_id = $1 AND NOT retired;
 
 -- name: TransmitterIdentities :many
 SELECT id, site_id, account, protocol, certificate_name FROM transmitters WHERE id = ANY(@ids::bigint[]);
-
--- name: TransmitterSettings :many
-SELECT id, account, protocol, category, category_times, channels, dc09_key, dc09_allow_other_account, dc09_test_is_poll
-FROM transmitters WHERE id = ANY(@ids::bigint[]);
 
 -- name: DevicesInUse :many
 SELECT device_id, transmitter_id FROM paths WHERE device_id = ANY(@ids::bytea[])

@@ -169,7 +169,11 @@ func (q *Queries) EndOutages(ctx context.Context, arg EndOutagesParams) error {
 
 const pathsAfter = `-- name: PathsAfter :many
 
-SELECT id, transmitter_id, name, revision, retired, secret_handle, secret_key, secret_expires, keys, candidate_handle, master_handle, device_id, new_device_id, session_id, session_cipher, session_hash, session_issued, node_id, epoch, state, stepped_up, substituted, heard, address, interval_ms, pull, in_service_at, retired_at, claimed_at, failed_at, substituted_at, contacted_at, identified_at, keyed_at, established_at, hitch, hitch_from, hitch_at FROM paths WHERE revision > $1 ORDER BY revision LIMIT $2
+SELECT p.id, p.transmitter_id, p.name, p.revision, p.retired, p.secret_handle, p.secret_key, p.secret_expires, p.keys,
+    p.node_id, p.epoch, p.state, p.stepped_up, p.substituted, p.heard, p.interval_ms, p.pull,
+    t.account, t.protocol, t.category, t.category_times, t.channels, t.dc09_key, t.dc09_allow_other_account, t.dc09_test_is_poll
+FROM paths p, LATERAL (SELECT id, site_id, account, protocol, category, category_times, channels, dc09_key, dc09_allow_other_account, dc09_test_is_poll, certificate_name, created_at, decommissioned_at FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+WHERE p.revision > $1 ORDER BY p.revision LIMIT $2
 `
 
 type PathsAfterParams struct {
@@ -177,16 +181,44 @@ type PathsAfterParams struct {
 	MaxRows int32
 }
 
+type PathsAfterRow struct {
+	ID                    int64
+	TransmitterID         int64
+	Name                  string
+	Revision              int64
+	Retired               bool
+	SecretHandle          int64
+	SecretKey             []byte
+	SecretExpires         *time.Time
+	Keys                  []byte
+	NodeID                int64
+	Epoch                 int64
+	State                 string
+	SteppedUp             bool
+	Substituted           bool
+	Heard                 *time.Time
+	IntervalMs            int64
+	Pull                  bool
+	Account               string
+	Protocol              string
+	Category              string
+	CategoryTimes         []int64
+	Channels              []byte
+	Dc09Key               []byte
+	Dc09AllowOtherAccount bool
+	Dc09TestIsPoll        bool
+}
+
 // What a commit reads and writes of paths. See ledger.sql for the style.
-func (q *Queries) PathsAfter(ctx context.Context, arg PathsAfterParams) ([]Path, error) {
+func (q *Queries) PathsAfter(ctx context.Context, arg PathsAfterParams) ([]PathsAfterRow, error) {
 	rows, err := q.db.Query(ctx, pathsAfter, arg.After, arg.MaxRows)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []Path
+	var items []PathsAfterRow
 	for rows.Next() {
-		var i Path
+		var i PathsAfterRow
 		if err := rows.Scan(
 			&i.ID,
 			&i.TransmitterID,
@@ -197,35 +229,22 @@ func (q *Queries) PathsAfter(ctx context.Context, arg PathsAfterParams) ([]Path,
 			&i.SecretKey,
 			&i.SecretExpires,
 			&i.Keys,
-			&i.CandidateHandle,
-			&i.MasterHandle,
-			&i.DeviceID,
-			&i.NewDeviceID,
-			&i.SessionID,
-			&i.SessionCipher,
-			&i.SessionHash,
-			&i.SessionIssued,
 			&i.NodeID,
 			&i.Epoch,
 			&i.State,
 			&i.SteppedUp,
 			&i.Substituted,
 			&i.Heard,
-			&i.Address,
 			&i.IntervalMs,
 			&i.Pull,
-			&i.InServiceAt,
-			&i.RetiredAt,
-			&i.ClaimedAt,
-			&i.FailedAt,
-			&i.SubstitutedAt,
-			&i.ContactedAt,
-			&i.IdentifiedAt,
-			&i.KeyedAt,
-			&i.EstablishedAt,
-			&i.Hitch,
-			&i.HitchFrom,
-			&i.HitchAt,
+			&i.Account,
+			&i.Protocol,
+			&i.Category,
+			&i.CategoryTimes,
+			&i.Channels,
+			&i.Dc09Key,
+			&i.Dc09AllowOtherAccount,
+			&i.Dc09TestIsPoll,
 		); err != nil {
 			return nil, err
 		}
@@ -597,6 +616,55 @@ func (q *Queries) Senders(ctx context.Context, ids []int64) ([]SendersRow, error
 	return items, nil
 }
 
+const sessions = `-- name: Sessions :many
+SELECT id, revision, keys, node_id, epoch, heard, claimed_at, address,
+    (state = 'ok' AND NOT substituted AND NOT retired AND session_id <> 0 AND claimed_at IS NOT NULL)::boolean AS working
+FROM paths WHERE id = ANY($1::bigint[])
+`
+
+type SessionsRow struct {
+	ID        int64
+	Revision  int64
+	Keys      []byte
+	NodeID    int64
+	Epoch     int64
+	Heard     *time.Time
+	ClaimedAt *time.Time
+	Address   string
+	Working   bool
+}
+
+// All that a new session changes of a path which works already.
+func (q *Queries) Sessions(ctx context.Context, ids []int64) ([]SessionsRow, error) {
+	rows, err := q.db.Query(ctx, sessions, ids)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []SessionsRow
+	for rows.Next() {
+		var i SessionsRow
+		if err := rows.Scan(
+			&i.ID,
+			&i.Revision,
+			&i.Keys,
+			&i.NodeID,
+			&i.Epoch,
+			&i.Heard,
+			&i.ClaimedAt,
+			&i.Address,
+			&i.Working,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const setReceipts = `-- name: SetReceipts :exec
 UPDATE receipts SET
     key_id = ($1::bigint[])[width_bucket(path_id, $2::bigint[])],
@@ -631,6 +699,66 @@ func (q *Queries) SetReceipts(ctx context.Context, arg SetReceiptsParams) error 
 	return err
 }
 
+const setSessions = `-- name: SetSessions :exec
+UPDATE paths SET
+    revision = ($1::bigint[])[width_bucket(id, $2::bigint[])],
+    keys = substr($3::bytea, ($4::integer[])[width_bucket(id, $2::bigint[])],
+        ($5::integer[])[width_bucket(id, $2::bigint[])]),
+    session_id = ($6::bigint[])[width_bucket(id, $2::bigint[])],
+    session_cipher = ($7::smallint[])[width_bucket(id, $2::bigint[])],
+    session_hash = ($8::smallint[])[width_bucket(id, $2::bigint[])],
+    session_issued = nullif(($9::timestamptz[])[width_bucket(id, $2::bigint[])], '0001-01-01Z'),
+    node_id = ($10::bigint[])[width_bucket(id, $2::bigint[])],
+    epoch = ($11::bigint[])[width_bucket(id, $2::bigint[])],
+    heard = nullif(($12::timestamptz[])[width_bucket(id, $2::bigint[])], '0001-01-01Z'),
+    claimed_at = ($13::timestamptz[])[width_bucket(id, $2::bigint[])],
+    address = convert_from(substr($14::bytea, ($15::integer[])[width_bucket(id, $2::bigint[])],
+        ($16::integer[])[width_bucket(id, $2::bigint[])]), 'UTF8')
+WHERE id = ANY($2::bigint[])
+`
+
+type SetSessionsParams struct {
+	Revision      []int64
+	Ids           []int64
+	Keys          []byte
+	KeysStart     []int32
+	KeysLength    []int32
+	SessionID     []int64
+	SessionCipher []int16
+	SessionHash   []int16
+	SessionIssued []time.Time
+	NodeID        []int64
+	Epoch         []int64
+	Heard         []time.Time
+	ClaimedAt     []time.Time
+	Addresses     []byte
+	AddressStart  []int32
+	AddressLength []int32
+}
+
+// Values of varying length are joined, since an array of them is searched from its start.
+func (q *Queries) SetSessions(ctx context.Context, arg SetSessionsParams) error {
+	_, err := q.db.Exec(ctx, setSessions,
+		arg.Revision,
+		arg.Ids,
+		arg.Keys,
+		arg.KeysStart,
+		arg.KeysLength,
+		arg.SessionID,
+		arg.SessionCipher,
+		arg.SessionHash,
+		arg.SessionIssued,
+		arg.NodeID,
+		arg.Epoch,
+		arg.Heard,
+		arg.ClaimedAt,
+		arg.Addresses,
+		arg.AddressStart,
+		arg.AddressLength,
+	)
+	return err
+}
+
 const transmitterIdentities = `-- name: TransmitterIdentities :many
 SELECT id, site_id, account, protocol, certificate_name FROM transmitters WHERE id = ANY($1::bigint[])
 `
@@ -658,53 +786,6 @@ func (q *Queries) TransmitterIdentities(ctx context.Context, ids []int64) ([]Tra
 			&i.Account,
 			&i.Protocol,
 			&i.CertificateName,
-		); err != nil {
-			return nil, err
-		}
-		items = append(items, i)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
-}
-
-const transmitterSettings = `-- name: TransmitterSettings :many
-SELECT id, account, protocol, category, category_times, channels, dc09_key, dc09_allow_other_account, dc09_test_is_poll
-FROM transmitters WHERE id = ANY($1::bigint[])
-`
-
-type TransmitterSettingsRow struct {
-	ID                    int64
-	Account               string
-	Protocol              string
-	Category              string
-	CategoryTimes         []int64
-	Channels              []byte
-	Dc09Key               []byte
-	Dc09AllowOtherAccount bool
-	Dc09TestIsPoll        bool
-}
-
-func (q *Queries) TransmitterSettings(ctx context.Context, ids []int64) ([]TransmitterSettingsRow, error) {
-	rows, err := q.db.Query(ctx, transmitterSettings, ids)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []TransmitterSettingsRow
-	for rows.Next() {
-		var i TransmitterSettingsRow
-		if err := rows.Scan(
-			&i.ID,
-			&i.Account,
-			&i.Protocol,
-			&i.Category,
-			&i.CategoryTimes,
-			&i.Channels,
-			&i.Dc09Key,
-			&i.Dc09AllowOtherAccount,
-			&i.Dc09TestIsPoll,
 		); err != nil {
 			return nil, err
 		}
