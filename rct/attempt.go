@@ -78,7 +78,7 @@ func (e *engine) step(p *path, under uint32, f *frame) (*attempt, reason) {
 	if p.masterSet(under) != nil {
 		e.excuse(p)
 	}
-	if !e.room(setUp) {
+	if !e.room(setUp) || len(e.pacing.line) >= mostSetUps {
 		return nil, overloaded
 	}
 	if a != p.attempt {
@@ -95,7 +95,7 @@ func (e *engine) greet(p *path, f *frame) reason {
 	if e.failingSince != never {
 		return notStoring
 	}
-	if !e.takeTurn(p, 0) {
+	if !e.takeTurn(p, e.mostUnderWay()) {
 		return overloaded
 	}
 	for p.challenge == 0 {

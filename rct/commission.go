@@ -111,7 +111,7 @@ func (e *engine) issueMaster(p *path, a *attempt, f frame) {
 			e.answer(a, &f, ts50136.Reestablish, nil)
 			return
 		}
-		e.reindex(p, func() { p.candidate = masterOf(m) })
+		e.reindex(p, func() { p.candidate = new(masterOf(m)) })
 		e.answer(a, &f, ts50136.Ack, ts50136.KeyExchange{Master: true, Key: m.Key}.Append(nil))
 	})
 }

@@ -27,11 +27,12 @@ type engine struct {
 	out  *outbox
 
 	paths    map[int64]*path
+	slab     []path // not yet in use
 	handles  map[uint32]*path
 	accounts map[string]*path
 	timers   timers
 	queue    queue
-	places   map[*path]instant
+	pacing   pacing
 
 	lease  record.Lease
 	claims uint32
@@ -55,7 +56,7 @@ func newEngine(policy policy, deviceID [16]byte, random io.Reader) *engine {
 		paths:        map[int64]*path{},
 		handles:      map[uint32]*path{},
 		accounts:     map[string]*path{},
-		places:       map[*path]instant{},
+		pacing:       pacing{places: map[*path]instant{}},
 		hitches:      map[int64]record.Hitch{},
 		failingSince: never,
 	}

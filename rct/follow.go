@@ -19,8 +19,7 @@ func (e *engine) learn(r *record.Path) {
 		return
 	}
 	if p == nil {
-		p = &path{id: r.ID, transmitter: r.TransmitterID, timer: noTimer}
-		e.paths[r.ID] = p
+		p = e.newPath(r.ID, r.TransmitterID)
 	}
 	e.learnCredentials(p, r)
 	e.learnSupervision(p, r)
@@ -33,12 +32,17 @@ func (e *engine) retire(p *path) {
 	e.reindex(p, func() { p.retired = true })
 	e.hold(p, false)
 	p.link, p.attempt = nil, nil
+	p.master, p.candidate, p.secret = master{}, nil, nil
+	p.session, p.pushed, p.offered = nil, nil, nil
 	delete(e.paths, p.id)
 }
 
 func (e *engine) learnCredentials(p *path, r *record.Path) {
 	e.reindex(p, func() {
-		p.secret, p.candidate, p.master = r.Secret, masterOf(r.Candidate), masterOf(r.Master)
+		p.secret, p.candidate, p.master = r.Secret, nil, masterOf(r.Master)
+		if r.Candidate != nil {
+			p.candidate = new(masterOf(r.Candidate))
+		}
 		if r.DC09 != nil {
 			p.account = &account{strings.ToUpper(r.Account), *r.DC09, p.from()}
 		}

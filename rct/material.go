@@ -35,9 +35,9 @@ type master struct {
 	deviceID ts50136.DeviceID
 }
 
-func masterOf(m *record.Master) *master {
+func masterOf(m *record.Master) master {
 	if m == nil {
-		return nil
+		return master{}
 	}
-	return &master{materialOf(m.Cipher, m.Key), m.Handle, m.DeviceID}
+	return master{materialOf(m.Cipher, m.Key), m.Handle, m.DeviceID}
 }

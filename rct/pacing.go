@@ -10,7 +10,7 @@ import (
 // A whole fleet that connects at once spends the receiver on repeats and finishes
 // few set-ups, and meanwhile none of its transmitters can send an alarm. So only as
 // many set-ups start as keep the store busy. Each holds a place until it asks for
-// its key, and from then on counts in the commit queue.
+// its key, and then waits in line outside the commit queue, where it holds up no alarm.
 
 const (
 	// placeLife is the longest that a place is held.
@@ -18,16 +18,38 @@ const (
 	// maxTurns is how many places a path may hold between two sessions. A poll or a
 	// greeting may be a recording, and recordings must not keep the places full.
 	maxTurns = 3
-	// reservedPlaces are for transmitters with no session, which cannot send alarms.
-	reservedPlaces = 256
+	// As many set-ups may be under way as were served in the last second, within these.
+	fewestSetUps, mostSetUps = 2048, 16_384
+	// reserved of them are for transmitters with no session, which cannot send alarms.
+	reserved = 256
+	// offersAtOnce is the length of the queue of set-ups up to which the line moves.
+	offersAtOnce = 1024
 )
 
-// takeTurn reports whether p's set-up may start now, with so many places to spare.
-func (e *engine) takeTurn(p *path, spare int) bool {
-	if _, has := e.places[p]; has {
+type pacing struct {
+	places map[*path]instant
+	line   []keyRequest
+	// served counts the requests that have left the line since counted, and rate
+	// those of the second before.
+	served, rate int
+	counted      instant
+}
+
+type keyRequest struct {
+	path    *path
+	attempt *attempt
+	seal    seal
+}
+
+func (e *engine) mostUnderWay() int { return min(max(e.pacing.rate, fewestSetUps), mostSetUps) }
+
+// takeTurn reports whether p's set-up may start now, if so many may be under way.
+func (e *engine) takeTurn(p *path, limit int) bool {
+	pace := &e.pacing
+	if _, has := pace.places[p]; has {
 		return true
 	}
-	if len(e.places)+e.queue.count[setUp]+spare >= queueLimit[setUp] {
+	if len(pace.places)+len(pace.line)+e.queue.count[setUp] >= limit {
 		// It is our own absence that keeps it waiting, if it has not been heard since.
 		if p.held && (p.link == nil || p.heard < e.outageEnd) {
 			p.deadline = max(p.deadline, e.now+allowance(p.reporting))
@@ -36,7 +58,7 @@ func (e *engine) takeTurn(p *path, spare int) bool {
 	}
 	if p.turns < maxTurns {
 		p.turns++
-		e.places[p] = e.now
+		pace.places[p] = e.now
 	}
 	return true
 }
@@ -44,13 +66,42 @@ func (e *engine) takeTurn(p *path, spare int) bool {
 // invite answers a poll whose counters this node does not know. If the set-up must
 // wait, the poll is acknowledged, and the transmitter is invited at a later one.
 func (e *engine) invite(p *path, poll *frame) {
-	if p.held && p.working && p.link == nil && !e.takeTurn(p, reservedPlaces) {
-		e.echo(poll, ts50136.Ack)
-		return
+	// A long line makes transmitters repeat, so it is kept for those that have waited.
+	limit := fewestSetUps
+	if p.putOff {
+		limit = e.mostUnderWay()
 	}
-	e.echo(poll, ts50136.Reestablish)
+	result := ts50136.Reestablish
+	if p.held && p.working && p.link == nil && !e.takeTurn(p, limit-reserved) {
+		p.putOff, result = true, ts50136.Ack
+	}
+	e.echo(poll, result)
 }
 
-func (e *engine) expirePlaces() {
-	maps.DeleteFunc(e.places, func(_ *path, at instant) bool { return e.now-at > placeLife })
+// lineUp takes an attempt's request for its key.
+func (e *engine) lineUp(p *path, a *attempt, f *frame) {
+	a.owed = true
+	delete(e.pacing.places, p)
+	e.pacing.line = append(e.pacing.line, keyRequest{p, a, f.seal})
+	e.moveLine()
+}
+
+func (e *engine) moveLine() {
+	pace := &e.pacing
+	for len(pace.line) > 0 && e.queue.count[setUp] < offersAtOnce {
+		r := pace.line[0]
+		pace.line[0], pace.line = keyRequest{}, pace.line[1:]
+		if r.path.attempt == r.attempt { // or else the transmitter has given it up
+			pace.served++
+			e.offer(r)
+		}
+	}
+}
+
+func (e *engine) keepPace() {
+	pace := &e.pacing
+	maps.DeleteFunc(pace.places, func(_ *path, at instant) bool { return e.now-at > placeLife })
+	if passed := e.now - pace.counted; passed >= time.Second {
+		pace.rate, pace.served, pace.counted = int(float64(pace.served)/passed.Seconds()), 0, e.now
+	}
 }

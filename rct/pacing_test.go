@@ -147,7 +147,7 @@ func TestRecordingsDoNotKeepThePlacesFull(t *testing.T) {
 		c.inbound = slices.Clone(greetings)
 		c.pass(time.Second, fast)
 	}
-	if n.stats.Faults != size || len(n.places) > 0 {
-		t.Errorf("%d of %d paths have failed, and %d places are held", n.stats.Faults, size, len(n.places))
+	if n.stats.Faults != size || len(n.pacing.places) > 0 {
+		t.Errorf("%d of %d paths have failed, and %d places are held", n.stats.Faults, size, len(n.pacing.places))
 	}
 }

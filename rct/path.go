@@ -20,7 +20,8 @@ type path struct {
 	channels                 alarm.ChannelMap
 	account                  *account
 	secret                   *record.Secret
-	candidate, master        *master
+	candidate                *master
+	master                   master // with handle 0 if there is none
 	session, pushed, offered *key
 	commands                 []record.Command
 	epoch                    int64
@@ -31,6 +32,7 @@ type path struct {
 	// fields stand together.
 	held      bool   // this node supervises the path
 	failing   bool   // a fault awaits its commit
+	putOff    bool   // a poll has found no room for a set-up
 	forgeries uint8  // frames of another device since the last fresh one
 	excuses   uint8  // steps of set-ups since then
 	spared    uint8  // departures of other nodes since then
@@ -47,6 +49,20 @@ type path struct {
 	// them to be current.
 	link    *link
 	attempt *attempt
+}
+
+// pathsPerSlab paths are allocated as one object. The collector marks a million
+// small ones several times more slowly. A slab is freed when all in it have retired.
+const pathsPerSlab = 256
+
+func (e *engine) newPath(id, transmitter int64) *path {
+	if len(e.slab) == 0 {
+		e.slab = make([]path, pathsPerSlab)
+	}
+	p := &e.slab[0]
+	p.id, p.transmitter, p.timer = id, transmitter, noTimer
+	e.paths[id], e.slab = p, e.slab[1:]
+	return p
 }
 
 // from returns where the path's last fresh frame came from, if that is known.
@@ -70,8 +86,8 @@ func (p *path) fence() int64 {
 
 // masterSet returns the master set that has the handle, or nil.
 func (p *path) masterSet(handle uint32) *master {
-	for _, m := range [...]*master{p.master, p.candidate} {
-		if m != nil && m.handle == handle {
+	for _, m := range [...]*master{&p.master, p.candidate} {
+		if m != nil && m.handle == handle && handle != 0 {
 			return m
 		}
 	}
@@ -118,8 +134,8 @@ func (p *path) handles(yield func(uint32) bool) {
 	if p.secret != nil && !yield(p.secret.Handle) {
 		return
 	}
-	for _, m := range [...]*master{p.master, p.candidate} {
-		if m != nil && !yield(m.handle) {
+	for _, m := range [...]*master{&p.master, p.candidate} {
+		if m != nil && m.handle != 0 && !yield(m.handle) {
 			return
 		}
 	}

@@ -1,6 +1,10 @@
 package rct
 
-import "github.com/tocsin-arc/tocsin/internal/record"
+import (
+	"slices"
+
+	"github.com/tocsin-arc/tocsin/internal/record"
+)
 
 // A class is a share of the commit queue. Each has its own bound, so a storm
 // of set-ups or faults puts only so much in front of an alarm.
@@ -57,15 +61,16 @@ func (e *engine) batch() []record.Change {
 // settle hands out the outcomes of the changes at the head of the queue.
 func (e *engine) settle(outcomes []record.Outcome) {
 	q := &e.queue
-	changes, waiters := q.changes[:len(outcomes)], q.waiters[:len(outcomes)]
-	q.changes, q.waiters = q.changes[len(outcomes):], q.waiters[len(outcomes):]
-	for i, w := range waiters {
+	for i, w := range q.waiters[:len(outcomes)] {
 		q.count[w.class]--
 		if w.then != nil {
 			w.then(outcomes[i])
 		}
 		e.attend(w.path)
 	}
-	clear(changes)
-	clear(waiters)
+	q.changes, q.waiters = slices.Delete(q.changes, 0, len(outcomes)), slices.Delete(q.waiters, 0, len(outcomes))
+	if len(q.changes) == 0 && cap(q.changes) > maxBatch {
+		q.changes, q.waiters = nil, nil // a storm has passed
+	}
+	e.moveLine()
 }

@@ -17,6 +17,8 @@ const (
 	// that is served, which bounds the share that the backlog can be starved to.
 	readsPerTurn = 4
 	maxBacklog   = 32_768
+	// keptBacklog is the room that stays allocated after a burst.
+	keptBacklog = 4096
 )
 
 // read serves the socket until it is closed. When it falls behind, it empties the
@@ -60,6 +62,9 @@ func (r *Receiver) read() {
 			}
 		}
 		r.leave()
+		if waiting.count == 0 && len(waiting.ring) > keptBacklog {
+			waiting = backlog{}
+		}
 	}
 }
 

@@ -142,7 +142,7 @@ func (e *engine) establish(p *path, agreed ts50136.Supervision, then func(record
 		if outcome == record.Applied {
 			p.interval, p.pull = agreed.Interval, agreed.Pull
 			if isCandidate() {
-				e.reindex(p, func() { p.master, p.candidate, p.secret = p.candidate, nil, nil })
+				e.reindex(p, func() { p.master, p.candidate, p.secret = *p.candidate, nil, nil })
 				e.note(p, "path commissioned")
 			}
 		}

@@ -34,7 +34,7 @@ func (e *engine) underMasterKey(p *path, m *master, packet udp.Packet) reason {
 		result, data := e.selectCipher(p, &f, false, e.ciphers, &a.cipher)
 		e.answer(a, &f, result, data)
 	case f.ID == ts50136.MsgKey && e.asksForKey(&f, false, a.cipher):
-		e.offer(p, a, f)
+		e.lineUp(p, a, &f)
 	default:
 		result, data := anytime(&f)
 		e.answer(a, &f, result, data)
@@ -43,19 +43,22 @@ func (e *engine) underMasterKey(p *path, m *master, packet udp.Packet) reason {
 }
 
 // offer stores a session key and then sends it.
-func (e *engine) offer(p *path, a *attempt, f frame) {
-	a.owed = true
-	delete(e.places, p)
+func (e *engine) offer(r keyRequest) {
+	p, a := r.path, r.attempt
+	answer := func(result ts50136.Result, data []byte) {
+		response := e.response(ts50136.MsgKey, result, data)
+		e.reply(&a.counters, r.seal, &response)
+	}
 	drawn := e.makeKey(a.under, a.cipher, ts50136.SHA256, a.lastTX)
-	e.commit(p, setUp, record.Change{Op: record.Offer, Key: drawn, From: f.route.remote}, func(outcome record.Outcome) {
+	e.commit(p, setUp, record.Change{Op: record.Offer, Key: drawn, From: a.route.remote}, func(outcome record.Outcome) {
 		if outcome != record.Applied {
-			e.answer(a, &f, ts50136.Reestablish, nil)
+			answer(ts50136.Reestablish, nil)
 			return
 		}
 		k := e.newKey(*drawn)
 		p.offered, a.offered = k, k
 		p.checkLink()
-		e.answer(a, &f, ts50136.Ack, ts50136.KeyExchange{Key: k.secret()}.Append(nil))
+		answer(ts50136.Ack, ts50136.KeyExchange{Key: k.secret()}.Append(nil))
 	})
 }
 
@@ -65,7 +68,7 @@ func (e *engine) connect(p *path) *link {
 	a := p.attempt
 	e.setAttempt(p, nil)
 	e.stats.SetUps++
-	p.turns = 0
+	p.turns, p.putOff = 0, false
 	p.link = &link{counters: a.counters, key: a.offered, cipher: a.cipher}
 	return p.link
 }

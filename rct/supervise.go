@@ -62,7 +62,7 @@ func (e *engine) excuse(p *path) {
 	if p.excuses >= maxExcuses {
 		return
 	}
-	if e.room(setUp) {
+	if e.room(setUp) && len(e.pacing.line) == 0 {
 		p.excuses++
 	}
 	e.allowSetUp(p)

@@ -82,7 +82,7 @@ func (e *engine) tick() {
 	if e.failingSince != never {
 		return
 	}
-	e.expirePlaces()
+	e.keepPace()
 	for range timersPerTick {
 		if len(e.timers) == 0 || e.timers[0].at > e.now || !e.room(upkeep) {
 			return
