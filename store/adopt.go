@@ -106,7 +106,7 @@ func (n *Node) cutOff(ctx context.Context, node db.NeighboursRow) error {
 	if node.Stopped || node.Sessions == n.store.sessions {
 		return nil
 	}
-	return db.New(n.store.urgent).EndTransactionsOf(ctx, node.Sessions)
+	return db.New(n.store.beats).EndTransactionsOf(ctx, node.Sessions)
 }
 
 func isLockTimeout(err error) bool {

@@ -3,7 +3,6 @@ package store
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/tocsin-arc/tocsin/internal/record"
@@ -18,6 +17,7 @@ func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change)
 		func() error { return t.lock(ctx) },
 		func() error { return t.loadHeld(ctx, b) },
 		func() error { return t.loadSenders(ctx, b, changes) },
+		func() error { return t.loadDC09Receipts(ctx, b, changes) },
 		func() (err error) {
 			sessions, err = t.loadSessions(ctx, changes)
 			return err
@@ -26,11 +26,7 @@ func (t *tx) loadBatch(ctx context.Context, node int64, changes []record.Change)
 	if err != nil {
 		return nil, err
 	}
-	err = t.conn.together(ctx,
-		func() error { return t.loadReceipts(ctx, b, changes) },
-		func() error { return t.loadChangingPaths(ctx, b, changes, sessions) },
-	)
-	if err != nil {
+	if err := t.loadChangingPaths(ctx, b, changes, sessions); err != nil {
 		return nil, err
 	}
 	if err := t.loadEarlierCopies(ctx, b, changes); err != nil {
@@ -53,6 +49,7 @@ func (t *tx) loadHeld(ctx context.Context, b *batch) error {
 	if !b.held.has(b.node) {
 		return record.ErrFenced
 	}
+	t.alone = len(b.held) == len(nodes)
 	return nil
 }
 
@@ -124,35 +121,19 @@ func (t *tx) loadChangingPaths(ctx context.Context, b *batch, changes []record.C
 	return err
 }
 
-func (t *tx) loadReceipts(ctx context.Context, b *batch, changes []record.Change) error {
-	var paths []int64
-	var dc09 db.DC09ReceiptsParams
+// loadDC09Receipts knows those messages by their having no key.
+func (t *tx) loadDC09Receipts(ctx context.Context, b *batch, changes []record.Change) error {
+	var keys db.DC09ReceiptsParams
 	for i := range changes {
-		c := &changes[i]
-		switch s := b.senders[c.Path]; {
-		case c.Op != record.Deliver || c.Message == nil || s == nil:
-		case s.isDC09():
-			dc09.PathIds, dc09.Sequences = append(dc09.PathIds, s.ID), append(dc09.Sequences, int32(c.Message.Sequence))
-		case s.sibling != nil:
-			paths = append(paths, s.ID, s.sibling.ID)
-		default:
-			paths = append(paths, s.ID)
+		if c := &changes[i]; c.Op == record.Deliver && c.Message != nil && c.Message.KeyID == 0 {
+			keys.PathIds, keys.Sequences = append(keys.PathIds, c.Path), append(keys.Sequences, int32(c.Message.Sequence))
 		}
 	}
-	b.receipts, b.dc09Receipts = make(map[int64]*receipt, len(paths)), make(map[dc09Key]*dc09Receipt, len(dc09.PathIds))
-	if len(paths) > 0 {
-		rows, err := t.q.Receipts(ctx, paths)
-		if err != nil {
-			return err
-		}
-		for _, row := range rows {
-			b.receipts[row.PathID] = &receipt{Receipt: row, stored: true}
-		}
-	}
-	if len(dc09.PathIds) == 0 {
+	b.dc09Receipts = make(map[dc09Key]*dc09Receipt, len(keys.PathIds))
+	if len(keys.PathIds) == 0 {
 		return nil
 	}
-	rows, err := t.q.DC09Receipts(ctx, dc09)
+	rows, err := t.q.DC09Receipts(ctx, keys)
 	for _, row := range rows {
 		r := &dc09Receipt{Dc09Receipt: row}
 		r.found, b.dc09Receipts[dc09Key{row.PathID, row.Sequence}] = r.mark(), r
@@ -165,7 +146,7 @@ func (t *tx) loadEarlierCopies(ctx context.Context, b *batch, changes []record.C
 	b.earlierCopies = map[*record.Message]int64{}
 	for i := range changes {
 		s, m := b.senders[changes[i].Path], changes[i].Message
-		if s == nil || m == nil || !b.overtaken(s, m) {
+		if s == nil || m == nil || !s.overtaken(m) {
 			continue
 		}
 		ids, err := t.q.EarlierCopy(ctx, db.EarlierCopyParams{
@@ -210,16 +191,17 @@ func (t *tx) loadIdentities(ctx context.Context, b *batch, changes []record.Chan
 }
 
 func (t *tx) saveBatch(ctx context.Context, b *batch) error {
-	var first, next []*db.Receipt
-	for _, id := range slices.Sorted(maps.Keys(b.receipts)) {
-		switch r := b.receipts[id]; {
-		case !r.changed:
-		case r.stored:
-			next = append(next, &r.Receipt)
+	var first, next []*sender
+	for _, s := range b.senders {
+		switch {
+		case !s.changed:
+		case s.HasReceipt:
+			next = append(next, s)
 		default:
-			first = append(first, &r.Receipt)
+			first = append(first, s)
 		}
 	}
+	slices.SortFunc(next, func(a, b *sender) int { return cmp.Compare(a.ID, b.ID) })
 	var dc09 []*db.Dc09Receipt
 	for _, r := range b.dc09Receipts {
 		if r.mark() != r.found {

@@ -58,7 +58,7 @@ func BenchmarkCommit(b *testing.B) {
 					c.commit(changes...)
 					full += time.Since(start)
 					start = time.Now()
-					_, err := db.New(c.urgent).CopyEvents(b.Context(), rows)
+					_, err := db.New(c.commits).CopyEvents(b.Context(), rows)
 					c.ok(err)
 					bare += time.Since(start)
 				}

@@ -22,7 +22,6 @@ type batch struct {
 	devices map[[16]byte][]int64
 
 	senders       map[int64]*sender
-	receipts      map[int64]*receipt
 	earlierCopies map[*record.Message]int64
 	dc09Receipts  map[dc09Key]*dc09Receipt
 	doubts        *doubts

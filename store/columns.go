@@ -83,6 +83,38 @@ func joined[V string | []byte](values []V) (all []byte, starts, lengths []int32)
 	return all, starts, lengths
 }
 
+func eventColumns(rows []*db.CopyEventsParams) db.AddEventsParams {
+	type row = db.CopyEventsParams
+	return db.AddEventsParams{
+		ID:            convert(rows, func(r *row) int64 { return r.ID }),
+		Received:      convert(rows, func(r *row) time.Time { return r.Received }),
+		Occurred:      convert(rows, func(r *row) time.Time { return timeOrZero(r.Occurred) }),
+		Sent:          convert(rows, func(r *row) time.Time { return timeOrZero(r.Sent) }),
+		SiteID:        convert(rows, func(r *row) int64 { return r.SiteID }),
+		TransmitterID: convert(rows, func(r *row) int64 { return r.TransmitterID }),
+		RepeatOf:      convert(rows, func(r *row) int64 { return r.RepeatOf }),
+		AlarmID:       convert(rows, func(r *row) int64 { return r.AlarmID }),
+		Active:        convert(rows, func(r *row) int32 { return r.Active }),
+		Awaiting:      convert(rows, func(r *row) int32 { return r.Awaiting }),
+		Restore:       convert(rows, func(r *row) bool { return r.Restore }),
+		Test:          convert(rows, func(r *row) bool { return r.Test }),
+		Kind:          convert(rows, func(r *row) string { return r.Kind }),
+		Account:       convert(rows, func(r *row) string { return r.Account }),
+		Path:          convert(rows, func(r *row) string { return r.Path }),
+		Format:        convert(rows, func(r *row) string { return r.Format }),
+		Code:          convert(rows, func(r *row) string { return r.Code }),
+		Condition:     convert(rows, func(r *row) string { return r.Condition }),
+		Area:          convert(rows, func(r *row) string { return r.Area }),
+		Zone:          convert(rows, func(r *row) string { return r.Zone }),
+		UserNumber:    convert(rows, func(r *row) string { return r.UserNumber }),
+		Point:         convert(rows, func(r *row) string { return r.Point }),
+		Description:   convert(rows, func(r *row) string { return r.Description }),
+		Text:          convert(rows, func(r *row) string { return r.Text }),
+		Details:       convert(rows, func(r *row) []byte { return r.Details }),
+		Raw:           convert(rows, func(r *row) []byte { return r.Raw }),
+	}
+}
+
 func alarmColumns(rows []*db.Alarm) db.SaveAlarmsParams {
 	return db.SaveAlarmsParams{
 		ID:             convert(rows, func(r *db.Alarm) int64 { return r.ID }),
@@ -128,15 +160,15 @@ func pointColumns(rows []*point) db.AddPointsParams {
 	}
 }
 
-func receiptColumns(rows []*db.Receipt) db.AddReceiptsParams {
+func receiptColumns(rows []*sender) db.AddReceiptsParams {
 	return db.AddReceiptsParams{
-		PathID:     convert(rows, func(r *db.Receipt) int64 { return r.PathID }),
-		KeyID:      convert(rows, func(r *db.Receipt) int64 { return r.KeyID }),
-		Ordinal:    convert(rows, func(r *db.Receipt) int32 { return r.Ordinal }),
-		Digest:     convert(rows, func(r *db.Receipt) []byte { return r.Digest }),
-		EventID:    convert(rows, func(r *db.Receipt) int64 { return r.EventID }),
-		OriginalID: convert(rows, func(r *db.Receipt) int64 { return r.OriginalID }),
-		Occurred:   convert(rows, func(r *db.Receipt) time.Time { return r.Occurred }),
+		PathID:     convert(rows, func(r *sender) int64 { return r.ID }),
+		KeyID:      convert(rows, func(r *sender) int64 { return r.KeyID }),
+		Ordinal:    convert(rows, func(r *sender) int32 { return r.Ordinal }),
+		Digest:     convert(rows, func(r *sender) []byte { return r.Digest }),
+		EventID:    convert(rows, func(r *sender) int64 { return r.EventID }),
+		OriginalID: convert(rows, func(r *sender) int64 { return r.OriginalID }),
+		Occurred:   convert(rows, func(r *sender) time.Time { return r.Occurred }),
 	}
 }
 

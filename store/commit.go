@@ -72,12 +72,12 @@ func (n *Node) commit(ctx context.Context, changes []record.Change) (record.Rece
 	node := n.id.Load()
 	receipt := record.Receipt{Outcomes: make([]record.Outcome, len(changes))}
 	var b *batch
-	err := n.store.transactOn(ctx, n.store.urgent, func(t *tx) (err error) {
+	err := n.store.transactOn(ctx, n.store.commits, func(t *tx) (err error) {
 		if b, err = t.loadBatch(ctx, node, changes); err != nil {
 			return err
 		}
 		b.doubts = &n.doubts
-		t.pending = slices.Grow(t.pending, len(changes))
+		t.pending = slices.Grow(t.pending, len(b.senders))
 		for i := range changes {
 			receipt.Outcomes[i] = b.apply(&changes[i], t.now)
 		}

@@ -11,12 +11,14 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/tocsin-arc/tocsin/internal/stream"
 )
 
 const (
 	minPoolSize = 8
-	// One connection each for commits, heartbeats and reading paths.
-	urgentPoolSize = 3
+	// One connection is in use, and one spare for while that is being closed.
+	urgentPoolSize = 2
 	connectTimeout = 5 * time.Second
 )
 
@@ -48,7 +50,10 @@ func parseURL(url, sessions string) (*pgxpool.Config, error) {
 	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, connectTimeout)
 	dialer := net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 3 * time.Second, Interval: time.Second, Count: 3}}
-	conn.DialFunc = dialer.DialContext
+	conn.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+		socket, err := dialer.DialContext(ctx, network, address)
+		return stream.Direct(socket), err
+	}
 	conn.OnNotice = noteCancelledWait
 	return config, nil
 }
@@ -59,6 +64,7 @@ func newPool(base *pgxpool.Config, size int32, settings string) (*pgxpool.Pool, 
 	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
 		ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 		defer cancel()
+		registerArrays(conn.TypeMap())
 		_, err := conn.Exec(ctx, settings)
 		return err
 	}

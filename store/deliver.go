@@ -10,22 +10,22 @@ import (
 	"github.com/tocsin-arc/tocsin/store/internal/db"
 )
 
-// A sender is a path that a batch has a message from, or that path's sibling.
+// A sender is a path that a batch has a message from, or that path's sibling, with
+// the receipt of its latest message.
 type sender struct {
 	*db.SendersRow
 	sibling *sender
+	// changed is set once the receipt is for a message of this batch.
+	changed bool
 }
+
+func (s *sender) hasSent() bool { return s.HasReceipt || s.changed }
 
 func (s *sender) isDC09() bool { return alarm.Protocol(s.Protocol) == alarm.DC09 }
 
 // mayChangeKey is false for nearly every message, and then no key need be decrypted.
 func (s *sender) mayChangeKey(m *record.Message) bool {
 	return !s.isDC09() && (m.KeyID != s.SessionID || m.KeyID == 0)
-}
-
-type receipt struct {
-	db.Receipt
-	stored, changed bool
 }
 
 type dc09Key struct {
@@ -46,7 +46,7 @@ func (b *batch) deliver(s *sender, m *record.Message, at time.Time) record.Outco
 	case s.isDC09():
 		return b.deliverDC09(s, m, at)
 	}
-	if last := b.receipts[s.ID]; last != nil && last.KeyID == m.KeyID && last.Ordinal >= int32(m.Ordinal) {
+	if s.hasSent() && s.KeyID == m.KeyID && s.Ordinal >= int32(m.Ordinal) {
 		return record.Duplicate
 	}
 	// An earlier change of this batch may have replaced the session key.
@@ -60,16 +60,17 @@ func (b *batch) deliver(s *sender, m *record.Message, at time.Time) record.Outco
 			p.revise()
 		}
 	}
-	r := cmp.Or(b.receipts[s.ID], &receipt{Receipt: db.Receipt{PathID: s.ID, Digest: make([]byte, len(m.Digest))}})
 	if original := b.earlierCopies[m]; original != 0 {
 		// The transmitter has moved on, so its latest message stays what it was.
-		b.store(s, m, original, at)
+		if b.store(s, m, original, at); !s.hasSent() {
+			s.Digest = make([]byte, len(m.Digest))
+		}
 	} else {
-		original = b.repeated(s, m)
-		r.EventID = b.store(s, m, original, at)
-		r.OriginalID, r.Digest, r.Occurred = cmp.Or(original, r.EventID), m.Digest[:], timeOfMessage(m)
+		original = s.repeated(m)
+		s.EventID = b.store(s, m, original, at)
+		s.OriginalID, s.Digest, s.Occurred = cmp.Or(original, s.EventID), m.Digest[:], timeOfMessage(m)
 	}
-	r.KeyID, r.Ordinal, r.changed, b.receipts[s.ID] = m.KeyID, int32(m.Ordinal), true, r
+	s.KeyID, s.Ordinal, s.changed = m.KeyID, int32(m.Ordinal), true
 	return record.Applied
 }
 
@@ -81,20 +82,20 @@ func timeOfMessage(m *record.Message) time.Time {
 	return plausibleTime(m.Events[0].Occurred, time.Time{})
 }
 
-// latestReceipt is the transmitter's, by either path.
-func (b *batch) latestReceipt(s *sender) *receipt {
-	latest := b.receipts[s.ID]
-	if s.sibling != nil {
-		if r := b.receipts[s.sibling.ID]; r != nil && (latest == nil || r.EventID > latest.EventID) {
-			latest = r
-		}
+// latest returns the path of the transmitter's latest message, or nil.
+func (s *sender) latest() *sender {
+	switch other := s.sibling; {
+	case other != nil && other.hasSent() && (!s.hasSent() || other.EventID > s.EventID):
+		return other
+	case s.hasSent():
+		return s
 	}
-	return latest
+	return nil
 }
 
 // repeated returns the first event of the message that m was sent again for, or 0.
-func (b *batch) repeated(s *sender, m *record.Message) int64 {
-	latest := b.latestReceipt(s)
+func (s *sender) repeated(m *record.Message) int64 {
+	latest := s.latest()
 	if latest == nil || m.Digest == [16]byte{} || latest.KeyID == m.KeyID || !bytes.Equal(latest.Digest, m.Digest[:]) {
 		return 0
 	}
@@ -108,9 +109,9 @@ const overtakeWindow = 10 * time.Minute
 // overtaken reports whether a later message has come by the other path. That happens
 // when m waits in a node that cannot commit, while the transmitter sends it again
 // and carries on. Taken as new, a stale restore would clear a live condition.
-func (b *batch) overtaken(s *sender, m *record.Message) bool {
-	latest, at := b.latestReceipt(s), timeOfMessage(m)
-	if latest == nil || latest.PathID == s.ID || at.IsZero() {
+func (s *sender) overtaken(m *record.Message) bool {
+	latest, at := s.latest(), timeOfMessage(m)
+	if latest == nil || latest == s || at.IsZero() {
 		return false
 	}
 	ahead := latest.Occurred.Sub(at)

@@ -27,40 +27,63 @@ func subjectColumns(subjects []subject) db.PointsByKeyParams {
 	}
 }
 
-// loadLedger reads all that the events can touch, in at most one query of each kind.
+// loadLedger reads all that the events can touch. For most that takes one round trip.
 func (t *tx) loadLedger(ctx context.Context, events []alarm.Event) (*ledger, error) {
 	l := newLedger(t.head.LastAlarm, len(events))
-	sites := make(set[int64], len(events))
+	sites, own := make(set[int64], len(events)), make(set[subject], len(events))
 	for i := range events {
 		sites.add(events[i].SiteID)
+		addOwnAlarms(&events[i], own)
 	}
 	ids := sites.list()
-	return l, t.conn.together(ctx,
-		func() error { return t.loadPointsAndAlarms(ctx, l, events) },
+	err := t.conn.together(ctx,
+		func() error { return t.loadPoints(ctx, l, events) },
+		func() error { return t.loadOpenAlarms(ctx, l, own.list()) },
 		func() error { return t.loadTallies(ctx, l, ids) },
 		func() error { return t.loadTestModes(ctx, l, ids) },
 	)
+	if err != nil {
+		return nil, err
+	}
+	return l, t.loadOtherAlarms(ctx, l, events, own)
 }
 
-func (t *tx) loadPointsAndAlarms(ctx context.Context, l *ledger, events []alarm.Event) error {
-	if err := t.loadPoints(ctx, l, events); err != nil {
-		return err
+// addOwnAlarms adds the subjects of the alarms that e may open, join or restore by itself.
+func addOwnAlarms(e *alarm.Event, subjects set[subject]) {
+	if !changesState(e) {
+		return
 	}
-	handled, open := set[int64]{}, make(set[subject], len(events))
+	if e.Condition.Alarming() {
+		subjects.add(alarmOf(e))
+	}
+	if fault, ok := solePathFault(e); ok {
+		subjects.add(fault)
+	}
+}
+
+// loadOtherAlarms reads those that restores end beside their own, those being
+// handled, and incidents.
+func (t *tx) loadOtherAlarms(ctx context.Context, l *ledger, events []alarm.Event, own set[subject]) error {
+	handled, ended := set[int64]{}, set[subject]{}
 	var pathOnset *alarm.Event
 	for i := range events {
-		e := &events[i]
-		if e.Kind == alarm.Handling {
+		switch e := &events[i]; {
+		case e.Kind == alarm.Handling:
 			handled.add(e.AlarmID)
-		}
-		if changesState(e) {
-			l.alarmsTouchedBy(e, open)
-			if pathOnset == nil && !e.Restore && isPathCondition(e.Condition) {
-				pathOnset = e
+		case !changesState(e):
+		case e.Restore:
+			// What a restore ends depends on what else holds by then, so each is asked alone.
+			for hold := range l.points[e.TransmitterID] {
+				s := subject{e.TransmitterID, hold.Condition, hold.Point}
+				if !own.has(s) && hold.Condition.Alarming() && len(e.Ends([]alarm.Hold{hold})) > 0 {
+					ended.add(s)
+				}
 			}
+		case pathOnset == nil && isPathCondition(e.Condition):
+			pathOnset = e
 		}
 	}
-	if err := t.loadOpenAlarms(ctx, l, open.list()); err != nil {
+	if err := t.loadOpenAlarms(ctx, l, ended.list()); err != nil {
 		return err
 	}
 	for _, a := range l.alarms {
@@ -72,25 +95,6 @@ func (t *tx) loadPointsAndAlarms(ctx context.Context, l *ledger, events []alarm.
 		return err
 	}
 	return t.loadIncidentCandidates(ctx, l, pathOnset)
-}
-
-// alarmsTouchedBy adds the subjects of the alarms that e may open, join or restore.
-func (l *ledger) alarmsTouchedBy(e *alarm.Event, subjects set[subject]) {
-	if e.Condition.Alarming() {
-		subjects.add(alarmOf(e))
-	}
-	if fault, ok := solePathFault(e); ok {
-		subjects.add(fault)
-	}
-	if !e.Restore {
-		return
-	}
-	// What a restore ends depends on what else holds by then, so each is asked alone.
-	for hold := range l.points[e.TransmitterID] {
-		if hold.Condition.Alarming() && len(e.Ends([]alarm.Hold{hold})) > 0 {
-			subjects.add(subject{e.TransmitterID, hold.Condition, hold.Point})
-		}
-	}
 }
 
 func (t *tx) loadOpenAlarms(ctx context.Context, l *ledger, subjects []subject) error {

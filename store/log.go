@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -71,10 +72,22 @@ func (t *tx) flush(ctx context.Context) error {
 		rows[i] = eventRow(&t.pending[i])
 	}
 	t.pending = nil
-	if _, err := t.q.CopyEvents(ctx, rows); err != nil {
+	return cmp.Or(t.saveEvents(ctx, rows), t.saveLedger(ctx, book))
+}
+
+// copyAbove is the number of events from which COPY repays its round trip.
+const copyAbove = 64
+
+func (t *tx) saveEvents(ctx context.Context, rows []db.CopyEventsParams) error {
+	if len(rows) > copyAbove {
+		_, err := t.q.CopyEvents(ctx, rows)
 		return err
 	}
-	return t.saveLedger(ctx, book)
+	each := make([]*db.CopyEventsParams, len(rows))
+	for i := range rows {
+		each[i] = &rows[i]
+	}
+	return t.later.AddEvents(ctx, eventColumns(each))
 }
 
 // monthOf names the partition for a time.

@@ -60,7 +60,7 @@ func (s *Store) Join(ctx context.Context, name string) (*Node, error) {
 func (n *Node) join(ctx context.Context, starting bool) error {
 	s := n.store
 	gone := func(other db.NeighboursRow) bool { return other.Stopped || starting && other.Name == n.name }
-	q := db.New(s.urgent)
+	q := db.New(s.beats)
 	others, err := q.Neighbours(ctx, 0)
 	if err != nil {
 		return err
@@ -75,7 +75,7 @@ func (n *Node) join(ctx context.Context, starting bool) error {
 	}
 
 	var id int64
-	err = s.transactOn(ctx, s.urgent, func(t *tx) error {
+	err = s.transactOn(ctx, s.beats, func(t *tx) error {
 		if err := t.lock(ctx); err != nil {
 			return err
 		}
@@ -134,7 +134,7 @@ func (n *Node) Beat(ctx context.Context, hitches []record.Hitch) (record.Lease, 
 
 func (n *Node) beat(ctx context.Context) (record.Lease, error) {
 	s := n.store
-	q := db.New(s.urgent)
+	q := db.New(s.beats)
 	began := time.Now()
 	alive, err := q.Beat(ctx, n.id.Load())
 	if err != nil {
@@ -207,7 +207,7 @@ func (n *Node) storeHitches(ctx context.Context) error {
 // writeBetweenBeats is write for work that can be left to a later heartbeat. If
 // it waited long for a lock, this node would be taken for dead.
 func (n *Node) writeBetweenBeats(ctx context.Context, fn func(*tx) error) (done bool, err error) {
-	err = n.store.transactOn(ctx, n.store.urgent, func(t *tx) error {
+	err = n.store.transactOn(ctx, n.store.beats, func(t *tx) error {
 		if err := t.q.LimitLockWait(ctx); err != nil {
 			return err
 		}
@@ -231,7 +231,7 @@ func (n *Node) Leave(ctx context.Context) error {
 	n.stopWatching()
 	ctx, cancel := context.WithTimeout(ctx, beatTimeout)
 	defer cancel()
-	return db.New(n.store.urgent).StopNode(ctx, n.id.Load())
+	return db.New(n.store.beats).StopNode(ctx, n.id.Load())
 }
 
 // Nodes lists the running nodes, and those of other names that ran lately.

@@ -23,7 +23,7 @@ func (n *Node) Paths(ctx context.Context, afterRevision int64, limit int) ([]rec
 	defer cancel()
 	// The two reads need no common snapshot: whatever changes between them gets
 	// a later revision, and is read again.
-	q := db.New(n.store.urgent)
+	q := db.New(n.store.commits)
 	rows, err := q.PathsAfter(ctx, db.PathsAfterParams{After: afterRevision, MaxRows: int32(min(limit, math.MaxInt32))})
 	if err != nil || len(rows) == 0 {
 		return nil, err

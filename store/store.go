@@ -45,9 +45,10 @@ type Store struct {
 
 	pool *pgxpool.Pool
 	q    *db.Queries
-	// urgent serves commits and heartbeats, which no load on pool may delay.
-	urgent *pgxpool.Pool
-	// sessions is the application_name of both pools' connections.
+	// No load on pool may delay these. Commits and reading paths take turns on one
+	// connection, whose server process so stays warm. Heartbeats have the other.
+	commits, beats *pgxpool.Pool
+	// sessions is the application_name of all the pools' connections.
 	sessions string
 
 	keys     sealer
@@ -88,8 +89,10 @@ func (s *Store) open(ctx context.Context) error {
 	if s.pool, err = newPool(base, max(base.MaxConns, minPoolSize), sessionSettings); err != nil {
 		return err
 	}
-	if s.urgent, err = newPool(base, urgentPoolSize, sessionSettings+urgentSettings); err != nil {
-		return err
+	for _, pool := range []**pgxpool.Pool{&s.commits, &s.beats} {
+		if *pool, err = newPool(base, urgentPoolSize, sessionSettings+urgentSettings); err != nil {
+			return err
+		}
 	}
 	s.q = db.New(s.pool)
 	if err := s.unlock(ctx); err != nil {
@@ -104,7 +107,7 @@ func (s *Store) Close() {
 	if s.stopListening != nil {
 		s.stopListening()
 	}
-	for _, pool := range []*pgxpool.Pool{s.pool, s.urgent} {
+	for _, pool := range []*pgxpool.Pool{s.pool, s.commits, s.beats} {
 		if pool != nil {
 			pool.Close()
 		}

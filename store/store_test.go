@@ -121,9 +121,9 @@ func TestCommitsAreSynchronousWhateverTheDefault(t *testing.T) {
 	c := newCentre(t)
 	for setting, want := range map[string]string{"off": "on", "local": "on", "remote_apply": "remote_apply"} {
 		c.exec("ALTER DATABASE " + pgx.Identifier{c.pool.Config().ConnConfig.Database}.Sanitize() + " SET synchronous_commit = " + setting)
-		c.urgent.Reset()
+		c.commits.Reset()
 		var got string
-		c.ok(c.urgent.QueryRow(t.Context(), "SHOW synchronous_commit").Scan(&got))
+		c.ok(c.commits.QueryRow(t.Context(), "SHOW synchronous_commit").Scan(&got))
 		same(t, "with a default of "+setting, got, want)
 	}
 }
@@ -178,7 +178,7 @@ func TestDurabilityWarnings(t *testing.T) {
 func TestAPlanDoesNotOutliveTheTablesSmallness(t *testing.T) {
 	c := newCentre(t)
 	c.exec("CREATE TABLE growing (id bigint UNIQUE, other bigint) WITH (autovacuum_enabled = off)")
-	pool, err := newPool(c.urgent.Config(), 1, "PREPARE lookup AS SELECT * FROM growing WHERE id = 1")
+	pool, err := newPool(c.commits.Config(), 1, "PREPARE lookup AS SELECT * FROM growing WHERE id = 1")
 	c.ok(err)
 	defer pool.Close()
 	c.exec("INSERT INTO growing VALUES (1, 1); ANALYZE growing")

@@ -27,6 +27,8 @@ type tx struct {
 	// pending has the events that were appended and not yet flushed.
 	pending []alarm.Event
 	topics  []topic
+	// alone is set if the lock has shown that no other node runs, so none need be told.
+	alone bool
 }
 
 // write runs fn in a transaction that holds the log's lock, and commits unless
@@ -121,7 +123,7 @@ func (t *tx) finish(ctx context.Context) error {
 			t.announce(topicPaths)
 		}
 	}
-	if len(t.topics) == 0 {
+	if len(t.topics) == 0 || t.alone {
 		return nil
 	}
 	return t.later.Notify(ctx, t.store.announcement(t.topics))

@@ -91,7 +91,7 @@ type Message struct {
 	KeyID   int64
 	Ordinal uint16
 
-	// Under DC-09, a message is a Duplicate if the path's latest stored one with
+	// Under DC-09, KeyID is 0, and a message is a Duplicate if the path's latest stored one with
 	// this Sequence has the same Digest and is younger than RepeatWindow.
 	Sequence uint16
 

@@ -13,8 +13,13 @@ WHERE transmitter_id = ANY(ARRAY(SELECT p.transmitter_id FROM paths p WHERE p.id
 
 -- name: Senders :many
 -- The little that storing a message needs to know of its path and that one's siblings.
-SELECT p.id, p.name, p.session_id, p.transmitter_id, t.site_id, t.account, t.protocol
-FROM paths p, LATERAL (SELECT site_id, account, protocol FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+SELECT p.id, p.name, p.session_id, p.transmitter_id, t.site_id, t.account, t.protocol,
+    (r.path_id IS NOT NULL)::boolean AS has_receipt, coalesce(r.key_id, 0)::bigint AS key_id, coalesce(r.ordinal, 0)::integer AS ordinal,
+    r.digest, coalesce(r.event_id, 0)::bigint AS event_id, coalesce(r.original_id, 0)::bigint AS original_id,
+    coalesce(r.occurred, '0001-01-01Z')::timestamptz AS occurred
+FROM paths p
+CROSS JOIN LATERAL (SELECT site_id, account, protocol FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+LEFT JOIN LATERAL (SELECT * FROM receipts WHERE path_id = p.id AND t.protocol <> 'dc09' LIMIT 1) r ON true
 WHERE p.transmitter_id = ANY(ARRAY(SELECT own.transmitter_id FROM paths own WHERE own.id = ANY(@ids::bigint[]))) AND NOT p.retired;
 
 -- name: Sessions :many
@@ -94,9 +99,6 @@ ON CONFLICT (id) DO UPDATE SET
     failed_at = excluded.failed_at, substituted_at = excluded.substituted_at, contacted_at = excluded.contacted_at,
     identified_at = excluded.identified_at, keyed_at = excluded.keyed_at, established_at = excluded.established_at,
     hitch = excluded.hitch, hitch_from = excluded.hitch_from, hitch_at = excluded.hitch_at;
-
--- name: Receipts :many
-SELECT * FROM receipts WHERE path_id = ANY(@ids::bigint[]);
 
 -- name: SetReceipts :exec
 UPDATE receipts SET

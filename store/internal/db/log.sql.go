@@ -17,6 +17,84 @@ func (q *Queries) AddEventMonth(ctx context.Context, month int32) error {
 	return err
 }
 
+const addEvents = `-- name: AddEvents :exec
+INSERT INTO events (
+    id, received, occurred, sent, site_id, transmitter_id, repeat_of, alarm_id, active, awaiting, restore, test,
+    kind, account, path, format, code, condition, area, zone, user_number, point, description, text, details, raw
+) SELECT
+    unnest($1::bigint[]), unnest($2::timestamptz[]),
+    nullif(unnest($3::timestamptz[]), '0001-01-01Z'), nullif(unnest($4::timestamptz[]), '0001-01-01Z'),
+    unnest($5::bigint[]), unnest($6::bigint[]), unnest($7::bigint[]),
+    unnest($8::bigint[]), unnest($9::integer[]), unnest($10::integer[]),
+    unnest($11::boolean[]), unnest($12::boolean[]), unnest($13::text[]),
+    unnest($14::text[]), unnest($15::text[]), unnest($16::text[]),
+    unnest($17::text[]), unnest($18::text[]), unnest($19::text[]),
+    unnest($20::text[]), unnest($21::text[]), unnest($22::text[]),
+    unnest($23::text[]), unnest($24::text[]), unnest($25::jsonb[]),
+    unnest($26::bytea[])
+`
+
+type AddEventsParams struct {
+	ID            []int64
+	Received      []time.Time
+	Occurred      []time.Time
+	Sent          []time.Time
+	SiteID        []int64
+	TransmitterID []int64
+	RepeatOf      []int64
+	AlarmID       []int64
+	Active        []int32
+	Awaiting      []int32
+	Restore       []bool
+	Test          []bool
+	Kind          []string
+	Account       []string
+	Path          []string
+	Format        []string
+	Code          []string
+	Condition     []string
+	Area          []string
+	Zone          []string
+	UserNumber    []string
+	Point         []string
+	Description   []string
+	Text          []string
+	Details       [][]byte
+	Raw           [][]byte
+}
+
+func (q *Queries) AddEvents(ctx context.Context, arg AddEventsParams) error {
+	_, err := q.db.Exec(ctx, addEvents,
+		arg.ID,
+		arg.Received,
+		arg.Occurred,
+		arg.Sent,
+		arg.SiteID,
+		arg.TransmitterID,
+		arg.RepeatOf,
+		arg.AlarmID,
+		arg.Active,
+		arg.Awaiting,
+		arg.Restore,
+		arg.Test,
+		arg.Kind,
+		arg.Account,
+		arg.Path,
+		arg.Format,
+		arg.Code,
+		arg.Condition,
+		arg.Area,
+		arg.Zone,
+		arg.UserNumber,
+		arg.Point,
+		arg.Description,
+		arg.Text,
+		arg.Details,
+		arg.Raw,
+	)
+	return err
+}
+
 const advanceLogHead = `-- name: AdvanceLogHead :exec
 UPDATE log_head SET last_event = $1, last_revision = $2, last_alarm = $3
 `

@@ -191,16 +191,6 @@ type Path struct {
 	HitchAt         *time.Time
 }
 
-type Receipt struct {
-	PathID     int64
-	KeyID      int64
-	Ordinal    int32
-	Digest     []byte
-	EventID    int64
-	OriginalID int64
-	Occurred   time.Time
-}
-
 type Report struct {
 	ID          int64
 	PeriodStart time.Time

@@ -383,38 +383,6 @@ func (q *Queries) PathsOfTransmitter(ctx context.Context, transmitterID int64) (
 	return items, nil
 }
 
-const receipts = `-- name: Receipts :many
-SELECT path_id, key_id, ordinal, digest, event_id, original_id, occurred FROM receipts WHERE path_id = ANY($1::bigint[])
-`
-
-func (q *Queries) Receipts(ctx context.Context, ids []int64) ([]Receipt, error) {
-	rows, err := q.db.Query(ctx, receipts, ids)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []Receipt
-	for rows.Next() {
-		var i Receipt
-		if err := rows.Scan(
-			&i.PathID,
-			&i.KeyID,
-			&i.Ordinal,
-			&i.Digest,
-			&i.EventID,
-			&i.OriginalID,
-			&i.Occurred,
-		); err != nil {
-			return nil, err
-		}
-		items = append(items, i)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
-}
-
 const saveDC09Receipts = `-- name: SaveDC09Receipts :exec
 INSERT INTO dc09_receipts (
     path_id, sequence, digest, received
@@ -572,8 +540,13 @@ func (q *Queries) SavePaths(ctx context.Context, arg SavePathsParams) error {
 }
 
 const senders = `-- name: Senders :many
-SELECT p.id, p.name, p.session_id, p.transmitter_id, t.site_id, t.account, t.protocol
-FROM paths p, LATERAL (SELECT site_id, account, protocol FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+SELECT p.id, p.name, p.session_id, p.transmitter_id, t.site_id, t.account, t.protocol,
+    (r.path_id IS NOT NULL)::boolean AS has_receipt, coalesce(r.key_id, 0)::bigint AS key_id, coalesce(r.ordinal, 0)::integer AS ordinal,
+    r.digest, coalesce(r.event_id, 0)::bigint AS event_id, coalesce(r.original_id, 0)::bigint AS original_id,
+    coalesce(r.occurred, '0001-01-01Z')::timestamptz AS occurred
+FROM paths p
+CROSS JOIN LATERAL (SELECT site_id, account, protocol FROM transmitters WHERE id = p.transmitter_id LIMIT 1) t
+LEFT JOIN LATERAL (SELECT path_id, key_id, ordinal, digest, event_id, original_id, occurred FROM receipts WHERE path_id = p.id AND t.protocol <> 'dc09' LIMIT 1) r ON true
 WHERE p.transmitter_id = ANY(ARRAY(SELECT own.transmitter_id FROM paths own WHERE own.id = ANY($1::bigint[]))) AND NOT p.retired
 `
 
@@ -585,6 +558,13 @@ type SendersRow struct {
 	SiteID        int64
 	Account       string
 	Protocol      string
+	HasReceipt    bool
+	KeyID         int64
+	Ordinal       int32
+	Digest        []byte
+	EventID       int64
+	OriginalID    int64
+	Occurred      time.Time
 }
 
 // The little that storing a message needs to know of its path and that one's siblings.
@@ -605,6 +585,13 @@ func (q *Queries) Senders(ctx context.Context, ids []int64) ([]SendersRow, error
 			&i.SiteID,
 			&i.Account,
 			&i.Protocol,
+			&i.HasReceipt,
+			&i.KeyID,
+			&i.Ordinal,
+			&i.Digest,
+			&i.EventID,
+			&i.OriginalID,
+			&i.Occurred,
 		); err != nil {
 			return nil, err
 		}
