@@ -3,37 +3,53 @@ package main
 import (
 	"context"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
 )
 
-// fitHeap sets how much garbage may gather between collections, unless GOGC does.
-// The default lets the heap double, though nearly all of a receiver's is sessions
-// that stay. It gets a seventh instead, or more while it is allocating fast.
+// fitHeap collects garbage sooner than the runtime would, unless GOGC is set. The
+// default lets the heap double, though nearly all of a receiver's is sessions that
+// stay. It gets an eighth instead, or more while collecting that often would be dear.
+//
+// A lower GOGC would do that too, but a collection that starts close to its goal
+// makes whoever allocates do the marking, and so holds up commits for its length.
 func fitHeap(ctx context.Context) {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
-	const least, most = 8 << 20, 256 << 20
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
-	ticker := time.NewTicker(time.Second / 2)
-	defer ticker.Stop()
-	var before uint64
-	for {
+	const (
+		leastRoom = 8 << 20
+		period    = 50 * time.Millisecond
+		// rest is how many times its own length passes after a collection.
+		rest = 8
+		// calm is how long after a burst its memory is given back.
+		calm = 3 * time.Second
+	)
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"},
+	}
+	var burst time.Time
+	for pause := period; ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-time.After(pause):
 		}
 		metrics.Read(samples)
-		live, allocated := max(samples[0].Value.Uint64(), least), samples[1].Value.Uint64()
-		room := max(live/7, least, min(allocated-before, most))
-		debug.SetGCPercent(int(100 * room / live))
-		before = allocated
-		// The runtime would take minutes to give back what a burst has left.
-		if samples[2].Value.Uint64() > 2*room {
-			debug.FreeOSMemory()
+		live, used, free := samples[0].Value.Uint64(), samples[1].Value.Uint64(), samples[2].Value.Uint64()
+		room, began := max(live/8, leastRoom), time.Now()
+		if used > live+2*room {
+			burst = began
 		}
+		switch {
+		case used+free > live+2*room && began.Sub(burst) > calm:
+			debug.FreeOSMemory() // the runtime would keep it for good
+			burst = began
+		case used > live+room:
+			runtime.GC()
+		}
+		pause = max(period, rest*time.Since(began))
 	}
 }

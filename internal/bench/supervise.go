@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -35,6 +36,8 @@ type run struct {
 
 func (b *Bench) supervise(ctx context.Context, plan Fleet) (Supervision, error) {
 	defer debug.FreeOSMemory()
+	// The fleet has one worker. More threads would only spin on the receiver's processors.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	s, err := b.newStand(ctx)
 	if err != nil {
 		return Supervision{}, err
@@ -124,6 +127,7 @@ func (r *run) idle(ctx context.Context) error {
 // work sends events throughout, and junk in the last quarter.
 func (r *run) work(ctx context.Context) error {
 	r.stage("events, and then a flood of junk")
+	runtime.GC() // or the load would be late for its own set-ups' garbage
 	m, began, fleetBefore := &r.measured, time.Now(), r.fleet.Stats()
 	floodFrom := began.Add(r.For * 3 / 4)
 	group, working := errgroup.WithContext(ctx)

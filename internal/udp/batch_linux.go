@@ -66,10 +66,11 @@ func (c *Conn) prepare() (err error) {
 	return errors.Join(err, os.NewSyscallError("setsockopt", optionErr))
 }
 
-// syscall reports false to be called again when the socket is ready.
+// syscall reports false to be called again when the socket is ready. Package stream
+// says why the call is raw.
 func (v *vector) syscall(fd uintptr) bool {
 	for {
-		n, _, errno := unix.Syscall6(v.trap, fd, uintptr(unsafe.Pointer(&v.headers[0])), uintptr(v.count), 0, 0, 0)
+		n, _, errno := unix.RawSyscall6(v.trap, fd, uintptr(unsafe.Pointer(&v.headers[0])), uintptr(v.count), 0, 0, 0)
 		if errno != unix.EINTR {
 			v.moved, v.errno = int(n), errno
 			return errno != unix.EAGAIN || v.hurry

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/internal/record"
+	"github.com/tocsin-arc/tocsin/internal/stream"
 	"github.com/tocsin-arc/tocsin/internal/udp"
 )
 
@@ -183,7 +184,7 @@ func (s *Server) accept(ctx context.Context, streams *sync.WaitGroup) {
 			s.input.refusals.warn("accept", "cannot accept a DC-09 connection", "error", err)
 			time.Sleep(10 * time.Millisecond)
 		default:
-			c := s.admit(socket)
+			c := s.admit(stream.Direct(socket))
 			streams.Go(c.serve)
 		}
 	}

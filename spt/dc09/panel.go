@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/stream"
 	wire "github.com/tocsin-arc/tocsin/internal/wire/dc09"
 )
 
@@ -160,7 +161,9 @@ func (p *Panel) attempt(ctx context.Context, frame []byte, sequence uint16) erro
 		if err != nil {
 			return err
 		}
-		p.socket = socket
+		if p.socket = socket; !p.config.UDP {
+			p.socket = stream.Direct(socket)
+		}
 	}
 	socket := p.socket
 	defer context.AfterFunc(ctx, func() { socket.Close() })()
