@@ -26,10 +26,13 @@ func fitHeap(ctx context.Context) {
 		rest = 8
 		// calm is how long after a burst its memory is given back.
 		calm = 3 * time.Second
+		// backstop is the growth, in percent, at which the runtime collects all the same.
+		backstop = 400
 	)
 	samples := []metrics.Sample{
 		{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"},
 	}
+	defer debug.SetGCPercent(debug.SetGCPercent(backstop))
 	var burst time.Time
 	for pause := period; ; {
 		select {

@@ -87,6 +87,17 @@ func (d *direct) Read(b []byte) (int, error) {
 	return n, err
 }
 
+// WriteNow writes as much of b as c takes without waiting, which may be nothing.
+// It leaves any error for a Write of the rest to find.
+func WriteNow(c net.Conn, b []byte) (n int) {
+	if d, ok := c.(*direct); ok {
+		n, _ = d.transfer(&d.out, "write", b, func(raw syscall.RawConn, write func(uintptr) bool) error {
+			return raw.Control(func(fd uintptr) { write(fd) })
+		})
+	}
+	return n
+}
+
 func (d *direct) Write(b []byte) (int, error) {
 	return d.transfer(&d.out, "write", b, syscall.RawConn.Write)
 }

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tocsin-arc/tocsin/internal/stream"
 	wire "github.com/tocsin-arc/tocsin/internal/wire/dc09"
 )
 
@@ -112,9 +113,9 @@ func (c *connection) read() {
 	}
 }
 
-func (c *connection) handle(stream []byte, final bool, now time.Time) (rest []byte, pieces int, alive bool) {
+func (c *connection) handle(unread []byte, final bool, now time.Time) (rest []byte, pieces int, alive bool) {
 	for {
-		p, rest, ok := wire.Next(stream, final)
+		p, rest, ok := wire.Next(unread, final)
 		if !ok {
 			return rest, pieces, alive
 		}
@@ -126,7 +127,7 @@ func (c *connection) handle(stream []byte, final bool, now time.Time) (rest []by
 			c.all.heard(c, path)
 			alive = true
 		}
-		stream, pieces = rest, pieces+1
+		unread, pieces = rest, pieces+1
 	}
 }
 
@@ -152,16 +153,29 @@ func (c *connection) decide(r *reply, frame []byte) {
 	r.frame, r.decided = frame, true
 	if !c.writing && c.replies[0].decided {
 		c.writing = true
-		go c.write()
+		c.all.writer.add(c)
 	}
 }
 
-func (c *connection) write() {
+// writeNow sends the replies that are next in turn. If the socket cannot take one
+// at once, a goroutine of the connection's own waits for it.
+func (c *connection) writeNow() {
 	for out := c.takeDecided(); out != nil; out = c.takeDecided() {
-		_ = c.socket.SetWriteDeadline(time.Now().Add(writeTimeout)) // Write fails too
 		// Many panels take one read for one reply, so each gets a write of its own.
+		for i, r := range out {
+			if r.frame = r.frame[stream.WriteNow(c.socket, r.frame):]; len(r.frame) > 0 {
+				go c.write(out[i:])
+				return
+			}
+		}
+	}
+}
+
+func (c *connection) write(out []*reply) {
+	for ; out != nil; out = c.takeDecided() {
+		_ = c.socket.SetWriteDeadline(time.Now().Add(writeTimeout)) // Write fails too
 		for _, r := range out {
-			if r.frame == nil {
+			if len(r.frame) == 0 {
 				continue
 			}
 			if _, err := c.socket.Write(r.frame); err != nil {

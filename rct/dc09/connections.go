@@ -8,7 +8,8 @@ import (
 // connections bounds the open connections. A newcomer always gets in, since it may
 // bring an alarm: the connection that is least likely to bring one makes room.
 type connections struct {
-	limit int
+	limit  int
+	writer writer
 
 	mu sync.Mutex
 	// Each list has *connection, the longest silent first. Strangers have brought no

@@ -32,6 +32,10 @@ func (d *datagrams) read() {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
+		if err != nil {
+			d.input.refusals.warn("read", "cannot read DC-09 datagrams", "error", err)
+			time.Sleep(junkPause)
+		}
 		now := time.Now()
 		for _, packet := range batch[:n] {
 			remote, local := packet.Remote, packet.Local

@@ -38,6 +38,7 @@ func TestWhatPanelsSendIsAccepted(t *testing.T) {
 		"a bare link test":          {`"NULL"0000L0#1111`, "", "[]"},
 		"an extended link test":     {`"XNM"0000L0#1111`, "[][J1]", "[]"},
 		"an unreadable payload":     {`"SIA-DCS"0001L0#1111`, "[#1111|???]", "[]"},
+		"an unreadable tail alone":  {`"SIA-DCS"0001L0#1111`, "[]NFA1", "[]"},
 		"a test as an event":        {`"SIA-DCS"0001L0#1111`, "[#1111|NRP0]", "[RP]"},
 		"a SIA test as a poll":      {`"SIA-DCS"0001L0#A`, "[#A|Nri0/RP0000]", "[]"},
 		"a 602 as a poll":           {`"ADM-CID"0001L0#A`, "[#A|1602 00 000]", "[]"},

@@ -47,7 +47,7 @@ func (in *input) message(r *request, replayed bool) *record.Message {
 // alarm relabelled as a link test must not be acknowledged and forgotten.
 func decode(r *request) []alarm.Event {
 	isTest := r.frame.Token == wire.Null || r.frame.Token == wire.ExtendedNull
-	if _, payload := r.content.Split(); len(strings.TrimSpace(string(payload))) == 0 && (isTest || len(r.content.Extended) == 0) {
+	if _, payload := r.content.Split(); len(strings.TrimSpace(string(payload))) == 0 && (isTest || len(r.content.Extended) == 0 && len(r.content.Tail) == 0) {
 		return nil
 	}
 	named, other := alarm.SIA, alarm.ContactID

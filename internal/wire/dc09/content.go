@@ -53,8 +53,10 @@ func ParseContent(s []byte) Content {
 	var c Content
 	var closed bool
 	if c.Data, s, closed = cutBlock(s); !closed {
-		if i := bytes.LastIndexByte(c.Data, '_'); i >= 0 && timestamp.Match(c.Data[i:]) {
-			c.Data, s = c.Data[:i], c.Data[i:]
+		if i := bytes.LastIndexByte(c.Data, '_'); i >= 0 {
+			if _, size := ParseTime(c.Data[i:]); size > 0 {
+				c.Data, s = c.Data[:i], c.Data[i:]
+			}
 		}
 	}
 	for {
@@ -127,26 +129,4 @@ func (c Content) Append(dst []byte) []byte {
 		dst = c.Time.UTC().AppendFormat(append(dst, '_'), timeLayout)
 	}
 	return dst
-}
-
-// timeLayout is that of a timestamp, which is in UTC.
-const timeLayout = "15:04:05,01-02-2006"
-
-var timestamp = regexp.MustCompile(`^_?(\d\d?):(\d\d?):(\d\d?)[, ] ?(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)`)
-
-// ParseTime reads the timestamp at the start of s and returns its size, or zero.
-// A clock that was never set may give a day that does not exist, which rolls over.
-func ParseTime(s []byte) (t time.Time, size int) {
-	m := timestamp.FindSubmatch(s)
-	if m == nil {
-		return time.Time{}, 0
-	}
-	var n [7]int
-	for i := 1; i < len(m); i++ {
-		n[i], _ = strconv.Atoi(string(m[i]))
-	}
-	if len(m[6]) == 2 {
-		n[6] += 2000
-	}
-	return time.Date(max(n[6], 1900), time.Month(n[4]), n[5], n[1], n[2], n[3], 0, time.UTC), len(m[0])
 }
