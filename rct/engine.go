@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/tocsin-arc/tocsin/internal/agenda"
 	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/udp"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
@@ -30,7 +31,7 @@ type engine struct {
 	slab     []path // not yet in use
 	handles  map[uint32]*path
 	accounts map[string]*path
-	timers   timers
+	timers   agenda.Agenda[*path]
 	queue    queue
 	pacing   pacing
 

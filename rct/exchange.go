@@ -15,12 +15,15 @@ const (
 	retryAfter   = 100 * time.Millisecond
 	// pathsPerRead bounds how long a bulk change can keep a commit waiting.
 	pathsPerRead = 2000
+	// answerAside is the size of a commit whose answers are sent during the next.
+	answerAside = 256
 )
 
 // exchange commits the engine's changes and reads the other nodes', by turns,
 // so that the engine learns of both in the order in which they happened. After
 // stop is closed it returns as soon as nothing is left to commit.
 func (r *Receiver) exchange(ctx context.Context, stop <-chan struct{}) {
+	defer r.aside.Wait()
 	var (
 		out     outbox
 		syncing []chan error
@@ -84,7 +87,11 @@ func (r *Receiver) commit(ctx context.Context, out *outbox) bool {
 				r.revision = receipt.To
 			}
 			e.settle(receipt.Outcomes)
-			r.leave()
+			if len(batch) > answerAside {
+				r.leaveAside()
+			} else {
+				r.leave()
+			}
 			return true
 		}
 		r.leave()

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/agenda"
 	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
@@ -38,7 +39,7 @@ type path struct {
 	spared    uint8  // departures of other nodes since then
 	turns     uint8  // places held since the last set-up
 	challenge uint16 // the RX that opens an attempt, or 0
-	timer     int32
+	timer     agenda.Slot
 	contacted uint32 // the handle of the last secret that was heard
 	claiming  int64  // the epoch of a claim that awaits its commit
 	completed int64  // the last command that has its result
@@ -60,7 +61,7 @@ func (e *engine) newPath(id, transmitter int64) *path {
 		e.slab = make([]path, pathsPerSlab)
 	}
 	p := &e.slab[0]
-	p.id, p.transmitter, p.timer = id, transmitter, noTimer
+	p.id, p.transmitter = id, transmitter
 	e.paths[id], e.slab = p, e.slab[1:]
 	return p
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/tocsin-arc/tocsin/internal/udp"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
@@ -29,6 +30,7 @@ func (r *Receiver) read() {
 		out     outbox
 		waiting backlog
 		full    int
+		pace    trickle
 	)
 	batch := udp.NewBatch(ts50136.MaxDatagram + 1)
 	for {
@@ -44,6 +46,7 @@ func (r *Receiver) read() {
 			full = 0
 		}
 		e := r.enter(&out)
+		now := e.now
 		if err != nil {
 			e.drop(socketError, netip.AddrPort{})
 		}
@@ -65,7 +68,32 @@ func (r *Receiver) read() {
 		if waiting.count == 0 && len(waiting.ring) > keptBacklog {
 			waiting = backlog{}
 		}
+		if waiting.count == 0 && pace.note(now, n) {
+			time.Sleep(gather)
+		}
 	}
+}
+
+// A trickle notices datagrams that come fast but one by one. Waking for each costs
+// more than serving it, so they are then left to gather.
+type trickle struct {
+	since            instant
+	reads, datagrams int
+	until            instant
+}
+
+const gather = 500 * time.Microsecond
+
+// note takes a read of n datagrams, and reports whether to pause before the next.
+func (t *trickle) note(now instant, n int) bool {
+	const window, mostReads, fewPerRead, lasting = 10 * time.Millisecond, 40, 8, 100 * time.Millisecond
+	if now-t.since > window {
+		t.since, t.reads, t.datagrams = now, 0, 0
+	}
+	if t.reads, t.datagrams = t.reads+1, t.datagrams+n; t.reads > mostReads && t.datagrams < fewPerRead*t.reads {
+		t.until = now + lasting
+	}
+	return now < t.until && n < udp.BatchSize
 }
 
 // canWait reports whether a datagram is worth serving and no event. It looks at

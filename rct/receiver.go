@@ -61,6 +61,7 @@ type Receiver struct {
 	// work wakes the goroutine that commits and follows the store.
 	work  chan struct{}
 	syncs chan chan error
+	aside sync.WaitGroup
 
 	mu       sync.Mutex
 	engine   *engine
@@ -174,7 +175,19 @@ func (r *Receiver) enter(out *outbox) *engine {
 }
 
 // leave unlocks the engine and does what it wanted done.
-func (r *Receiver) leave() {
+func (r *Receiver) leave() { r.carryOut(r.unlock()) }
+
+// leaveAside is leave for the goroutine that commits, which need not wait until
+// it is done. It waits for what it left aside before.
+func (r *Receiver) leaveAside() {
+	out := r.unlock()
+	taken := *out
+	*out = outbox{}
+	r.aside.Wait()
+	r.aside.Go(func() { r.carryOut(&taken) })
+}
+
+func (r *Receiver) unlock() *outbox {
 	out, busy := r.engine.out, len(r.engine.queue.changes) > 0 || r.behind
 	r.mu.Unlock()
 	if busy {
@@ -183,6 +196,10 @@ func (r *Receiver) leave() {
 		default:
 		}
 	}
+	return out
+}
+
+func (r *Receiver) carryOut(out *outbox) {
 	if len(out.packets) > 0 && r.socket.Write(out.packets) != nil {
 		r.metrics.sendErrors.Inc() // the transmitter repeats
 	}

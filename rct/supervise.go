@@ -197,8 +197,8 @@ func (e *engine) forgive(outage time.Duration) {
 	e.outage = max(outage, e.outage-(e.now-e.outageEnd)/2)
 	e.outageEnd = e.now
 	// A path with no session cannot be heard without commits, so its clock stood still.
-	for _, t := range e.timers {
-		if p := t.path; p.link == nil && p.account == nil {
+	for p := range e.timers.All() {
+		if p.link == nil && p.account == nil {
 			p.deadline = max(p.deadline, min(p.deadline+outage, e.now+grace(p.reporting, outage)))
 		}
 	}

@@ -1,9 +1,10 @@
 package rct
 
 import (
-	"container/heap"
 	"math"
 	"time"
+
+	"github.com/tocsin-arc/tocsin/internal/agenda"
 )
 
 // An instant is a reading of the monotonic clock, so that a stepped wall clock
@@ -15,53 +16,14 @@ const never instant = math.MaxInt64
 // timersPerTick bounds how long one tick keeps datagrams waiting.
 const timersPerTick = 20_000
 
-// timers holds each path that has something to do, soonest first. An entry may
-// be early: a poll only moves the path's deadline, and the entry follows when
-// it comes up.
-type timers []timer
+func (p *path) AgendaSlot() *agenda.Slot { return &p.timer }
 
-type timer struct {
-	at   instant
-	path *path
-}
-
-func (t timers) Len() int           { return len(t) }
-func (t timers) Less(i, j int) bool { return t[i].at < t[j].at }
-
-func (t timers) Swap(i, j int) {
-	t[i], t[j] = t[j], t[i]
-	t[i].path.timer, t[j].path.timer = int32(i), int32(j)
-}
-
-func (t *timers) Push(x any) {
-	p := x.(*path)
-	p.timer = int32(len(*t))
-	*t = append(*t, timer{never, p})
-}
-
-func (t *timers) Pop() any {
-	last := len(*t) - 1
-	p := (*t)[last].path
-	p.timer = noTimer
-	(*t)[last] = timer{}
-	*t = (*t)[:last]
-	return p
-}
-
-const noTimer = -1
-
-// schedule makes sure that p is woken in time for whatever it must do next.
+// schedule makes sure that p is woken in time for whatever it must do next. Its entry
+// may be early: a poll only moves the deadline, and the entry follows when it comes up.
 func (e *engine) schedule(p *path) {
 	at := e.due(p)
-	if at == never {
-		return
-	}
-	if p.timer == noTimer {
-		heap.Push(&e.timers, p)
-	}
-	if t := &e.timers[p.timer]; at < t.at {
-		t.at = at
-		heap.Fix(&e.timers, int(p.timer))
+	if was, ok := e.timers.Due(p); at != never && (!ok || at < was) {
+		e.timers.Set(p, at)
 	}
 }
 
@@ -84,11 +46,11 @@ func (e *engine) tick() {
 	}
 	e.keepPace()
 	for range timersPerTick {
-		if len(e.timers) == 0 || e.timers[0].at > e.now || !e.room(upkeep) {
+		p, at, ok := e.timers.First()
+		if !ok || at > e.now || !e.room(upkeep) {
 			return
 		}
-		p := heap.Pop(&e.timers).(*path)
-		if p.retired {
+		if e.timers.Remove(p); p.retired {
 			continue
 		}
 		if p.attempt != nil && p.attempt.expires <= e.now {

@@ -143,8 +143,8 @@ func (w *world) turn(n *node) (busy bool) {
 func (w *world) nextTimer() time.Duration {
 	next := never
 	for _, n := range w.running() {
-		if len(n.timers) > 0 && !w.store.down {
-			next = min(next, n.timers[0].at)
+		if _, at, ok := n.timers.First(); ok && !w.store.down {
+			next = min(next, at)
 		}
 	}
 	return next

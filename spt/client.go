@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/agenda"
 	"github.com/tocsin-arc/tocsin/internal/transmitter"
 )
 
@@ -28,8 +29,7 @@ type Client struct {
 	links   []link
 	file    *stateFile
 	waiters []*waiter
-	// slot is the client's place among the shard's timers, or -1 once it is closed.
-	slot int
+	slot    agenda.Slot
 }
 
 // Open starts a transmitter on sockets of its own. It returns before any path is
@@ -122,7 +122,7 @@ func (c *Client) Status() Status {
 	for i := range c.links {
 		l, s := &c.links[i], c.machine.Status(i)
 		p := PathStatus{
-			Name: transmitter.PathName(i), Commissioned: s.Master != nil, Connected: s.Connected && c.slot >= 0, Down: s.Down,
+			Name: transmitter.PathName(i), Commissioned: s.Master != nil, Connected: s.Connected && !c.closed(), Down: s.Down,
 			Local: l.socket.address, Receiver: l.route.receivers[s.Receiver],
 			Cipher: Cipher(s.Cipher), Hash: Hash(s.Hash), Interval: s.Interval, Pull: s.Pull, RoundTrip: s.RoundTrip,
 		}
@@ -148,7 +148,7 @@ func (c *Client) do(act func(now time.Time) error) error {
 	s := c.shard
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if c.slot < 0 {
+	if c.closed() {
 		return ErrClosed
 	}
 	now := time.Now()

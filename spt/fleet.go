@@ -109,7 +109,7 @@ func (f *Fleet) Stats() Stats {
 	for _, s := range f.shards {
 		s.mu.Lock()
 		own, counts := &s.stats, &s.workspace.Counts
-		total.Clients += len(s.timers)
+		total.Clients += s.timers.Len()
 		total.Paths += own.Paths
 		total.Connected += own.Connected
 		total.Down += own.Down

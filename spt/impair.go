@@ -82,7 +82,7 @@ func (l *link) impaired(datagram []byte, pass func(datagram []byte)) {
 		time.AfterFunc(m.Delay+rand.N(m.Jitter+1), func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			if l.client.slot >= 0 {
+			if !l.client.closed() {
 				pass(datagram)
 				s.flush()
 			}

@@ -1,10 +1,11 @@
 package spt
 
 import (
-	"container/heap"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/tocsin-arc/tocsin/internal/agenda"
 	"github.com/tocsin-arc/tocsin/internal/transmitter"
 )
 
@@ -21,7 +22,7 @@ type shard struct {
 	stats     Stats
 	closed    bool
 
-	timers timers
+	timers agenda.Agenda[*timed]
 	clock  clock
 
 	// outgoing has the sockets with packets to write, and bytes their data.
@@ -70,16 +71,16 @@ func (s *shard) add(c *Client, config *Config, paths []transmitter.PathConfig) (
 	}
 	s.stats.Paths += len(c.links)
 	s.stats.Queued += c.queued()
-	heap.Push(&s.timers, timer{s.clock.at(c.machine.Deadline()), c})
+	s.schedule(c)
 	s.flush()
 	return nil
 }
 
 func (s *shard) remove(c *Client) {
-	if c.slot < 0 {
+	if c.closed() {
 		return
 	}
-	heap.Remove(&s.timers, c.slot)
+	s.timers.Remove((*timed)(c))
 	for i := range c.links {
 		c.links[i].detach()
 		status := c.machine.Status(i)
@@ -103,8 +104,8 @@ func (s *shard) close() {
 	s.mu.Lock()
 	s.closed = true
 	s.clock.stop()
-	for len(s.timers) > 0 {
-		s.remove(s.timers[len(s.timers)-1].client)
+	for _, c := range slices.Backward(slices.Collect(s.timers.All())) {
+		s.remove((*Client)(c))
 	}
 	s.noticed.Broadcast()
 	s.mu.Unlock()
@@ -130,8 +131,7 @@ func (s *shard) settle(c *Client, now time.Time) {
 		c.links[d.Path].send(d.Receiver, d.Data)
 	}
 	w.Reset()
-	s.timers[c.slot].due = s.clock.at(c.machine.Deadline())
-	heap.Fix(&s.timers, c.slot)
+	s.schedule(c)
 }
 
 func (s *shard) happened(c *Client, now time.Time, h *transmitter.Happening) {
@@ -181,8 +181,8 @@ func (s *shard) flush() {
 		socket.packets = socket.packets[:0]
 	}
 	s.outgoing, s.bytes = s.outgoing[:0], s.bytes[:0]
-	if len(s.timers) > 0 {
-		s.clock.wakeBy(s.timers[0].due)
+	if _, due, ok := s.timers.First(); ok {
+		s.clock.wakeBy(due)
 	}
 }
 

@@ -4,41 +4,22 @@ import (
 	"math"
 	"time"
 
+	"github.com/tocsin-arc/tocsin/internal/agenda"
 	"github.com/tocsin-arc/tocsin/internal/udp"
 )
 
 // grain is the least that a shard sleeps, so that a busy one writes in batches.
 const grain = time.Millisecond
 
-// A timer holds its own deadline, so that the heap compares without visiting clients.
-type timer struct {
-	due    time.Duration // on the shard's clock
-	client *Client
-}
+// A timed is a Client as its shard's agenda knows it. Every open one is on that.
+type timed Client
 
-// timers is a heap with one entry for every client of a shard.
-type timers []timer
+func (c *timed) AgendaSlot() *agenda.Slot { return &c.slot }
 
-func (h timers) Len() int           { return len(h) }
-func (h timers) Less(i, j int) bool { return h[i].due < h[j].due }
+func (c *Client) closed() bool { return c.slot == agenda.Slot{} }
 
-func (h timers) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].client.slot, h[j].client.slot = i, j
-}
-
-func (h *timers) Push(x any) {
-	t := x.(timer)
-	t.client.slot = len(*h)
-	*h = append(*h, t)
-}
-
-func (h *timers) Pop() any {
-	last := &(*h)[len(*h)-1]
-	last.client.slot, last.client = -1, nil
-	*h = (*h)[:len(*h)-1]
-	return nil
-}
+// schedule notes when a client is next due.
+func (s *shard) schedule(c *Client) { s.timers.Set((*timed)(c), s.clock.at(c.machine.Deadline())) }
 
 // A clock counts from its start, and calls back by the earliest time asked for.
 type clock struct {
@@ -81,10 +62,11 @@ func (s *shard) tick() {
 func (s *shard) advanceBatch() (more bool) {
 	now := time.Now()
 	for range udp.BatchSize {
-		if len(s.timers) == 0 || s.timers[0].due > s.clock.at(now) {
+		first, due, ok := s.timers.First()
+		c, late := (*Client)(first), s.clock.at(now)-due
+		if !ok || late < 0 {
 			return false
 		}
-		c, late := s.timers[0].client, s.clock.at(now)-s.timers[0].due
 		s.stats.Deadlines++
 		s.stats.Late += late
 		s.stats.Latest = max(s.stats.Latest, late)

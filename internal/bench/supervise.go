@@ -216,7 +216,7 @@ func (r *run) restart(ctx context.Context) error {
 	})
 	group.Go(func() error {
 		defer func() { all = time.Since(killed) }()
-		return r.awaitSessions(restarting, sessions, 5*time.Minute)
+		return r.awaitSessions(restarting, sessions, 5*time.Minute+time.Duration(r.Transmitters)*time.Millisecond)
 	})
 	if err := group.Wait(); err != nil {
 		return err
