@@ -75,10 +75,11 @@ func (e *engine) step(p *path, under uint32, f *frame) (*attempt, reason) {
 	case a.owed:
 		return nil, awaitingCommit
 	}
-	if p.masterSet(under) != nil {
+	settingUp := p.masterSet(under) != nil
+	if settingUp {
 		e.excuse(p)
 	}
-	if !e.room(setUp) || len(e.pacing.line) >= mostSetUps {
+	if settingUp && len(e.pacing.line) >= 2*e.mostUnderWay() || !settingUp && !e.room(setUp) {
 		return nil, overloaded
 	}
 	if a != p.attempt {

@@ -18,7 +18,7 @@ const (
 	// maxTurns is how many places a path may hold between two sessions. A poll or a
 	// greeting may be a recording, and recordings must not keep the places full.
 	maxTurns = 3
-	// As many set-ups may be under way as were served in the last second, within these.
+	// As many set-ups may be under way as can be served in a second, within these.
 	fewestSetUps, mostSetUps = 2048, 16_384
 	// reserved of them are for transmitters with no session, which cannot send alarms.
 	reserved = 256
@@ -29,10 +29,11 @@ const (
 type pacing struct {
 	places map[*path]instant
 	line   []keyRequest
-	// served counts the requests that have left the line since counted, and rate
-	// those of the second before.
+	// served counts the requests that have left the line since counted, and slack
+	// is set if more could have. The rate is how many can in a second.
 	served, rate int
 	counted      instant
+	slack        bool
 }
 
 type keyRequest struct {
@@ -101,7 +102,11 @@ func (e *engine) moveLine() {
 func (e *engine) keepPace() {
 	pace := &e.pacing
 	maps.DeleteFunc(pace.places, func(_ *path, at instant) bool { return e.now-at > placeLife })
+	pace.slack = pace.slack || len(pace.line) == 0
 	if passed := e.now - pace.counted; passed >= time.Second {
-		pace.rate, pace.served, pace.counted = int(float64(pace.served)/passed.Seconds()), 0, e.now
+		if rate := int(float64(pace.served) / passed.Seconds()); rate > pace.rate || !pace.slack {
+			pace.rate = rate
+		}
+		pace.served, pace.counted, pace.slack = 0, e.now, false
 	}
 }

@@ -96,12 +96,17 @@ func (t *trickle) note(now instant, n int) bool {
 	return now < t.until && n < udp.BatchSize
 }
 
-// canWait reports whether a datagram is worth serving and no event. It looks at
-// one cipher block. What it cannot place for that little, it does not hold up.
+// canWait reports whether a datagram is worth serving, no event and no part of a
+// set-up under way. It looks at one cipher block. What it cannot place for that
+// little, it does not hold up.
 func (e *engine) canWait(packet udp.Packet) bool {
 	handle, ok := ts50136.Handle(packet.Data)
 	p := e.handles[handle]
 	if !ok || p == nil || len(packet.Data) != ts50136.MinDatagram {
+		return false
+	}
+	// A set-up that waited at each of its steps would be repeated, and make more work.
+	if _, placed := e.pacing.places[p]; placed || p.attempt != nil {
 		return false
 	}
 	for _, k := range [...]*key{p.session, p.pushed, p.offered} {

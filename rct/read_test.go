@@ -53,6 +53,9 @@ func TestUnderOverloadAnAlarmGoesBeforePollsAndSetUps(t *testing.T) {
 	poll := s.make(step{}, ts50136.Message{ID: ts50136.MsgPoll})
 	s.play("transmitter SP6", "commission", "use master", "send version undelivered")
 	greeting := s.last
+	recorded := s.nodes["a"].paths[2]
+	recorded.attempt, recorded.turns = nil, maxTurns // so that it has no set-up under way
+	clear(s.nodes["a"].pacing.places)
 	s.play("transmitter SP6", "connect", "send event FA01 undelivered")
 
 	socket := &crowd{}
@@ -78,6 +81,37 @@ func TestUnderOverloadAnAlarmGoesBeforePollsAndSetUps(t *testing.T) {
 	for i, place := range socket.answered {
 		if place != i {
 			t.Fatalf("answer %d went to datagram %d", i, place)
+		}
+	}
+}
+
+func TestASetUpUnderWayIsNotHeldUp(t *testing.T) {
+	s := newScene(t)
+	s.play("transmitter SP6", "connect", "wait 3s")
+	e := s.nodes["a"].engine
+	s.play("use master", "send version undelivered")
+	if !e.canWait(udp.Packet{Data: s.last}) {
+		t.Error("a greeting goes before polls")
+	}
+	s.play("repeat => ack", "send cipher undelivered")
+	if e.canWait(udp.Packet{Data: s.last}) {
+		t.Error("the step after it waits")
+	}
+}
+
+func TestOnlyATrickleIsLeftToGather(t *testing.T) {
+	for _, c := range []struct {
+		every time.Duration
+		n     int
+		want  bool
+	}{{time.Millisecond, 1, false}, {50 * time.Microsecond, 1, true}, {50 * time.Microsecond, 20, false}} {
+		var pace trickle
+		var got bool
+		for i := range 1000 {
+			got = pace.note(time.Duration(i)*c.every, c.n)
+		}
+		if got != c.want || pace.note(time.Hour, 1) {
+			t.Errorf("%d datagrams every %v: gathering is %v, or outlasts them", c.n, c.every, got)
 		}
 	}
 }

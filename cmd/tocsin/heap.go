@@ -11,7 +11,7 @@ import (
 
 // fitHeap collects garbage sooner than the runtime would, unless GOGC is set. The
 // default lets the heap double, though nearly all of a receiver's is sessions that
-// stay. It gets an eighth instead, or more while collecting that often would be dear.
+// stay. It gets a sixth instead, or more while collecting that often would be dear.
 //
 // A lower GOGC would do that too, but a collection that starts close to its goal
 // makes whoever allocates do the marking, and so holds up commits for its length.
@@ -42,7 +42,7 @@ func fitHeap(ctx context.Context) {
 		}
 		metrics.Read(samples)
 		live, used, free := samples[0].Value.Uint64(), samples[1].Value.Uint64(), samples[2].Value.Uint64()
-		room, began := max(live/8, leastRoom), time.Now()
+		room, began := max(live/6, leastRoom), time.Now()
 		if used > live+2*room {
 			burst = began
 		}
