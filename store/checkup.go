@@ -19,7 +19,7 @@ func (m *Maintenance) Checkup(ctx context.Context) (c record.Checkup, err error)
 	if err != nil {
 		return c, err
 	}
-	c.Major, c.Bytes = int(server.Major), uint64(server.Bytes)
+	c.Major, c.Bytes, c.CannotCreate = int(server.Major), uint64(server.Bytes), !server.MayCreate
 	asked := time.Now()
 	clock, err := s.q.ServerClock(ctx)
 	if err != nil {

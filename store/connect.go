@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -42,6 +43,9 @@ const urgentSettings = `
 func parseURL(url, sessions string) (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
+		if strings.Contains(url, "@") {
+			err = fmt.Errorf("%w (in a password, write / as %%2F, # as %%23 and ? as %%3F)", err)
+		}
 		return nil, fmt.Errorf("read the database URL: %w", err)
 	}
 	conn := config.ConnConfig

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/robfig/cron/v3"
@@ -56,11 +57,21 @@ func (n *Node) RunJobs(ctx context.Context) {
 	})
 }
 
+// contained keeps a bug in a report from stopping the receiver.
+func (j job) contained(ctx context.Context) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+		}
+	}()
+	return j.run(ctx)
+}
+
 // logged runs a job, and logs a failure unless the last run failed the same way.
 func (s *Store) logged(ctx context.Context, j job) func() {
 	var last string
 	return func() {
-		err := j.run(ctx)
+		err := j.contained(ctx)
 		if err == nil || ctx.Err() != nil {
 			last = ""
 		} else if err.Error() != last {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -124,11 +125,14 @@ func addToReport(r *view.Report, p view.Performance) {
 	}
 }
 
+// roundedDown keeps an outage from reading as 100.000 %.
+func roundedDown(percent float64) float64 { return math.Floor(percent*1000+1e-8) / 1000 }
+
 func summary(r view.Report) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "Transmitters supervised: %d\n", r.Transmitters)
 	if r.Transmitters > 0 {
-		fmt.Fprintf(&b, "Availability: %.3f %%\n", r.Percent)
+		fmt.Fprintf(&b, "Availability: %.3f %%\n", roundedDown(r.Percent))
 	}
 	fmt.Fprintf(&b, "Path faults: %d\nLosses of all paths: %d\nTransmitters slower than their category: %d\n", r.PathFaults, r.Faults, r.Slow)
 	for _, c := range alarm.Conditions() {
@@ -140,7 +144,7 @@ func summary(r view.Report) string {
 		b.WriteString("\nLeast available, or slow:\n")
 	}
 	for _, p := range r.Worst[:min(len(r.Worst), worstInSummary)] {
-		fmt.Fprintf(&b, "%s (account %s, %s): %.3f %%, longest transmission %.1f s\n", p.SiteName, p.Account, p.Category, p.Percent, p.Transmission.Max)
+		fmt.Fprintf(&b, "%s (account %s, %s): %.3f %%, longest transmission %.1f s\n", p.SiteName, p.Account, p.Category, roundedDown(p.Percent), p.Transmission.Max)
 	}
 	return b.String()
 }

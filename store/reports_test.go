@@ -1,6 +1,8 @@
 package store
 
 import (
+	"context"
+	"log/slog"
 	"errors"
 	"math"
 	"strings"
@@ -116,6 +118,19 @@ func TestWeeklyReport(t *testing.T) {
 		len(r.Worst) != 2 || r.Worst[0].TransmitterID != view.ID(down.transmitter) {
 		t.Fatalf("got %+v", r)
 	}
+}
+
+func TestASummaryShowsTheShortestOutage(t *testing.T) {
+	r := view.Report{Transmitters: 1, Availability: view.Availability{Percent: 99.9999}}
+	r.Worst = []view.Performance{{Availability: r.Availability}}
+	same(t, "figures below 100", strings.Count(summary(r), "99.999 %"), 2)
+}
+
+func TestAJobThatPanicsEndsNothing(t *testing.T) {
+	var log strings.Builder
+	s := &Store{log: slog.New(slog.NewTextHandler(&log, nil))}
+	s.logged(t.Context(), job{name: "report", run: func(context.Context) error { panic("a bug") }})()
+	same(t, "logged", strings.Contains(log.String(), "a bug"), true)
 }
 
 func TestRetention(t *testing.T) {

@@ -71,6 +71,10 @@ func TestKeyFile(t *testing.T) {
 	expectOpenError(t, other, "does not belong")
 }
 
+func TestAPasswordThatBreaksItsURL(t *testing.T) {
+	expectOpenError(t, Config{URL: "postgres://tocsin:sec/ret@127.0.0.1/tocsin", KeyFile: "key"}, "write / as %2F")
+}
+
 func TestANewerSchemaIsRefused(t *testing.T) {
 	c := newCentre(t)
 	c.exec("INSERT INTO goose_db_version (version_id, is_applied) VALUES (9999, true)")

@@ -176,6 +176,23 @@ func TestAnIncidentIsOneRowBelowAFire(t *testing.T) {
 	}
 }
 
+func TestALargeSiteLeadsToAllItsTransmitters(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t, withPages)
+	site := s.Panel(t, "Campus", "1000").SiteID
+	s.Panel(t, "Bakery", "0042")
+	for i := range 100 {
+		apitest.Post[view.Transmitter](t, s.Admin, "/transmitters", view.NewTransmitter{SiteID: site, Account: fmt.Sprint(2000 + i), Category: "SP3"})
+	}
+	all := "/fleet?site_id=" + site.String()
+	if _, _, body := fetch(t, s, s.Token, "/sites/"+site.String()); !strings.Contains(body, all) {
+		t.Errorf("the site's page is %s", body)
+	}
+	if _, _, body := fetch(t, s, s.Token, all); strings.Contains(body, "Bakery") || !strings.Contains(body, `rel="next"`) {
+		t.Errorf("the list is %s", body)
+	}
+}
+
 func TestTheReceiverPageListsTheNodes(t *testing.T) {
 	t.Parallel()
 	s := apitest.New(t, withPages)

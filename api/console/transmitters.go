@@ -19,7 +19,7 @@ type fleetPage struct {
 func loadFleet(v *visit) fleetPage {
 	return fleetPage{
 		Fleet: get[view.Fleet](v, "/fleet"),
-		List:  list[view.Transmitter](v, "/transmitters", "q", "state", "category", "decommissioned"),
+		List:  list[view.Transmitter](v, "/transmitters", "q", "state", "category", "decommissioned", "site_id"),
 	}
 }
 

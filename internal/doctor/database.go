@@ -17,6 +17,8 @@ func Database(c record.Checkup, keyFile string) []Finding {
 	}
 	findings := []Finding{server}
 	switch {
+	case c.CannotCreate:
+		return append(findings, finding(Failure, "the role may not make tables in it").mend("make the role its owner, as by createdb --owner"))
 	case c.Schema == 0:
 		return append(findings, finding(OK, "it is empty, and the first start sets it up"))
 	case c.Schema < c.LatestSchema:

@@ -81,6 +81,7 @@ func TestDatabase(t *testing.T) {
 	now := time.Now()
 	fit := record.Checkup{Major: 15, Schema: 5, LatestSchema: 5, NewestEvent: now}
 	expect(t, "ok ok", "its key file", Database(fit, "key")...)
+	expect(t, "ok FAIL", "its owner", Database(record.Checkup{Major: 15, CannotCreate: true}, "key")...)
 	expect(t, "ok", "fsync", Durability(fit)...)
 	expect(t, "", "", Clocks(fit, now)...)
 

@@ -9,6 +9,8 @@ type Checkup struct {
 	// Schema is 0 if no receiver has run on it.
 	Schema, LatestSchema int64
 	Bytes                uint64
+	// CannotCreate is set if the role may not make tables, as each new month needs.
+	CannotCreate bool
 	// Ahead is how far the server's clock is ahead of ours.
 	Ahead time.Duration
 	// Undurable has each setting that can lose an acknowledged event.

@@ -1,5 +1,6 @@
 -- name: ServerFacts :one
-SELECT (current_setting('server_version_num')::integer / 10000)::integer AS major, pg_database_size(current_database())::bigint AS bytes;
+SELECT (current_setting('server_version_num')::integer / 10000)::integer AS major, pg_database_size(current_database())::bigint AS bytes,
+    coalesce(has_schema_privilege(current_schema(), 'CREATE'), false)::boolean AS may_create;
 
 -- name: ServerClock :one
 SELECT clock_timestamp()::timestamptz;

@@ -39,17 +39,19 @@ func (q *Queries) ServerClock(ctx context.Context) (time.Time, error) {
 }
 
 const serverFacts = `-- name: ServerFacts :one
-SELECT (current_setting('server_version_num')::integer / 10000)::integer AS major, pg_database_size(current_database())::bigint AS bytes
+SELECT (current_setting('server_version_num')::integer / 10000)::integer AS major, pg_database_size(current_database())::bigint AS bytes,
+    coalesce(has_schema_privilege(current_schema(), 'CREATE'), false)::boolean AS may_create
 `
 
 type ServerFactsRow struct {
-	Major int32
-	Bytes int64
+	Major     int32
+	Bytes     int64
+	MayCreate bool
 }
 
 func (q *Queries) ServerFacts(ctx context.Context) (ServerFactsRow, error) {
 	row := q.db.QueryRow(ctx, serverFacts)
 	var i ServerFactsRow
-	err := row.Scan(&i.Major, &i.Bytes)
+	err := row.Scan(&i.Major, &i.Bytes, &i.MayCreate)
 	return i, err
 }
