@@ -20,20 +20,17 @@ func fitHeap(ctx context.Context) {
 		return
 	}
 	const (
-		leastRoom = 8 << 20
-		period    = 50 * time.Millisecond
+		period = 50 * time.Millisecond
 		// rest is how many times its own length passes after a collection.
 		rest = 8
-		// calm is how long after a burst its memory is given back.
-		calm = 3 * time.Second
 		// backstop is the growth, in percent, at which the runtime collects all the same.
 		backstop = 400
 	)
+	defer debug.SetGCPercent(debug.SetGCPercent(backstop))
 	samples := []metrics.Sample{
 		{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"},
 	}
-	defer debug.SetGCPercent(debug.SetGCPercent(backstop))
-	var burst time.Time
+	var keeper heapKeeper
 	for pause := period; ; {
 		select {
 		case <-ctx.Done():
@@ -41,18 +38,31 @@ func fitHeap(ctx context.Context) {
 		case <-time.After(pause):
 		}
 		metrics.Read(samples)
-		live, used, free := samples[0].Value.Uint64(), samples[1].Value.Uint64(), samples[2].Value.Uint64()
-		room, began := max(live/6, leastRoom), time.Now()
-		if used > live+2*room {
-			burst = began
-		}
-		switch {
-		case used+free > live+2*room && began.Sub(burst) > calm:
+		began := time.Now()
+		switch collect, release := keeper.due(began, samples[0].Value.Uint64(), samples[1].Value.Uint64(), samples[2].Value.Uint64()); {
+		case release:
 			debug.FreeOSMemory() // the runtime would keep it for good
-			burst = began
-		case used > live+room:
+		case collect:
 			runtime.GC()
 		}
 		pause = max(period, rest*time.Since(began))
 	}
+}
+
+// A heapKeeper gives a burst's memory back only once that is over, since the pages
+// are dear to get again.
+type heapKeeper struct{ burst time.Time }
+
+// due takes the bytes that were live at the last collection, those in use now, and
+// those that are free but still ours.
+func (k *heapKeeper) due(now time.Time, live, used, free uint64) (collect, release bool) {
+	const leastRoom, calm = 8 << 20, 3 * time.Second
+	room := max(live/6, leastRoom)
+	if used > live+2*room {
+		k.burst = now
+	}
+	if release = used+free > live+2*room && now.Sub(k.burst) > calm; release {
+		k.burst = now
+	}
+	return used > live+room, release
 }

@@ -157,17 +157,19 @@ func (c *connection) decide(r *reply, frame []byte) {
 	}
 }
 
-// writeNow sends the replies that are next in turn. If the socket cannot take one
-// at once, a goroutine of the connection's own waits for it.
+// writeNow sends the replies that are next in turn, and then lets other connections
+// go first. If the socket cannot take one at once, a goroutine of its own waits for it.
 func (c *connection) writeNow() {
-	for out := c.takeDecided(); out != nil; out = c.takeDecided() {
-		// Many panels take one read for one reply, so each gets a write of its own.
-		for i, r := range out {
-			if r.frame = r.frame[stream.WriteNow(c.socket, r.frame):]; len(r.frame) > 0 {
-				go c.write(out[i:])
-				return
-			}
+	out := c.takeDecided()
+	// Many panels take one read for one reply, so each gets a write of its own.
+	for i, r := range out {
+		if r.frame = r.frame[stream.WriteNow(c.socket, r.frame):]; len(r.frame) > 0 {
+			go c.write(out[i:])
+			return
 		}
+	}
+	if out != nil {
+		c.all.writer.add(c)
 	}
 }
 
