@@ -2,8 +2,8 @@ package store
 
 import (
 	"context"
-	"log/slog"
 	"errors"
+	"log/slog"
 	"math"
 	"strings"
 	"testing"
