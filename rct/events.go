@@ -8,16 +8,10 @@ import (
 	"strings"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/payload"
 	"github.com/tocsin-arc/tocsin/internal/record"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
-
-var formats = map[ts50136.Protocol]alarm.Format{
-	ts50136.SIA:        alarm.SIA,
-	ts50136.ContactID:  alarm.ContactID,
-	ts50136.FastFormat: alarm.FastFormat,
-	ts50136.VdS2465:    alarm.VdS2465,
-}
 
 // maxExtraFields bounds the links and unknown fields kept with each event. A
 // message with more is kept whole as well.
@@ -36,8 +30,8 @@ func (e *engine) message(p *path, k *key, f *frame) (*record.Message, ts50136.Re
 	}
 
 	sent, err := ts50136.ParseEvent(data)
-	for _, payload := range sent.Payloads {
-		m.Events = append(m.Events, decode(payload, p.channels)...)
+	for _, part := range sent.Payloads {
+		m.Events = append(m.Events, decode(part, p.channels)...)
 	}
 	details := extraFields(&sent)
 	if err == nil && len(details) > maxExtraFields {
@@ -62,11 +56,11 @@ func (e *engine) message(p *path, k *key, f *frame) (*record.Message, ts50136.Re
 	return m, ts50136.Ack
 }
 
-func decode(payload ts50136.Payload, channels alarm.ChannelMap) []alarm.Event {
-	if format, known := formats[payload.Protocol]; known {
-		return alarm.Decode(format, payload.Data, channels)
+func decode(sent ts50136.Payload, channels alarm.ChannelMap) []alarm.Event {
+	if format, known := payload.FormatOf(sent.Protocol); known {
+		return alarm.Decode(format, sent.Data, channels)
 	}
-	return []alarm.Event{undecoded(payload.Data, "unknown "+payload.Protocol.String())}
+	return []alarm.Event{undecoded(sent.Data, "unknown "+sent.Protocol.String())}
 }
 
 // undecoded puts bytes that may be an alarm before an operator.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/payload"
 	"github.com/tocsin-arc/tocsin/internal/transmitter"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
@@ -21,11 +22,6 @@ var (
 	// ErrRefused is an event that the receiver answered but would not take.
 	ErrRefused = errors.New("the receiver refused the event")
 )
-
-var protocols = map[alarm.Format]ts50136.Protocol{
-	alarm.SIA: ts50136.SIA, alarm.ContactID: ts50136.ContactID,
-	alarm.FastFormat: ts50136.FastFormat, alarm.VdS2465: ts50136.VdS2465,
-}
 
 // An Event is one message of an alarm panel's.
 type Event struct {
@@ -41,7 +37,7 @@ type Event struct {
 }
 
 func (e Event) message() (ts50136.Event, error) {
-	protocol, ok := protocols[e.Format]
+	protocol, ok := payload.ProtocolOf(e.Format)
 	if !ok {
 		return ts50136.Event{}, fmt.Errorf("unknown payload format %q", e.Format)
 	}
@@ -54,11 +50,7 @@ func (e Event) message() (ts50136.Event, error) {
 
 func eventOf(queued *transmitter.Event) Event {
 	e := Event{Payload: queued.Payloads[0].Data, Occurred: queued.Occurred}
-	for format, protocol := range protocols {
-		if protocol == queued.Payloads[0].Protocol {
-			e.Format = format
-		}
-	}
+	e.Format, _ = payload.FormatOf(queued.Payloads[0].Protocol)
 	if len(queued.Links) > 0 {
 		e.URL = queued.Links[0].Text()
 	}

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -39,17 +40,14 @@ func newLink(listen, connect string, allow []string, order rtps.Order, patience 
 	if !endpoint.Either(listen, connect) || strings.Contains(listen+connect, "[") {
 		return nil, errors.New("RTPS needs an IPv4 host and a port in either listen or connect, such as 127.0.0.1:7400")
 	}
-	l := &link{listen: listen, connect: connect}
-	for _, entry := range allow {
-		prefix, err := netip.ParsePrefix(entry)
-		if err != nil {
-			prefix, err = netip.ParsePrefix(entry + "/32")
-		}
-		if err != nil || !prefix.Addr().Is4() {
-			return nil, fmt.Errorf("%.60q in allow is neither an IPv4 address nor a network such as 192.0.2.0/24", entry)
-		}
-		l.allowed = append(l.allowed, prefix)
+	allowed, err := endpoint.Allowed(allow)
+	if err != nil {
+		return nil, err
 	}
+	if i := slices.IndexFunc(allowed, func(p netip.Prefix) bool { return !p.Addr().Is4() }); i >= 0 {
+		return nil, fmt.Errorf("%.60q in allow is not IPv4, which is all that RTPS uses", allow[i])
+	}
+	l := &link{listen: listen, connect: connect, allowed: allowed}
 	complaints := rate.Sometimes{First: 5, Interval: 10 * time.Second}
 	l.node = node.New(node.Options{Order: order, Patience: patience, Random: rand.Uint32, Complain: func(peer netip.Addr, cause error) {
 		complaints.Do(func() { log.Warn("ignored RTPS traffic", "address", peer, "cause", cause) })

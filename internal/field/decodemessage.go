@@ -7,12 +7,9 @@ import (
 	"time"
 
 	"github.com/tocsin-arc/tocsin/alarm"
+	"github.com/tocsin-arc/tocsin/internal/payload"
 	"github.com/tocsin-arc/tocsin/internal/wire/ts50136"
 )
-
-var formatOfProtocol = map[ts50136.Protocol]alarm.Format{
-	ts50136.SIA: alarm.SIA, ts50136.ContactID: alarm.ContactID, ts50136.FastFormat: alarm.FastFormat, ts50136.VdS2465: alarm.VdS2465,
-}
 
 func (d *Decoder) message(label string, m ts50136.Message) error {
 	d.field(label, "0x%02X %v, length %d", uint8(m.ID), m.ID, len(m.Data))
@@ -123,7 +120,7 @@ func (d *Decoder) event(data []byte) error {
 	e, err := ts50136.ParseEvent(data)
 	for _, p := range e.Payloads {
 		d.field("  protocol", "%d %v", uint8(p.Protocol), p.Protocol)
-		format, known := formatOfProtocol[p.Protocol]
+		format, known := payload.FormatOf(p.Protocol)
 		d.field("  payload", pick(known && format != alarm.VdS2465, "%q", "%x"), p.Data)
 		d.meanings(alarm.Decode(format, p.Data, nil))
 	}

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/tocsin-arc/tocsin/bridge/internal/endpoint"
 )
 
 // A Gate admits connections by their address and number.
@@ -29,21 +31,14 @@ type Gate struct {
 
 // New returns a gate for the given addresses and networks, or for all if there are none.
 func New(allow []string, most, mostPerHost int, log *slog.Logger) (*Gate, error) {
-	g := &Gate{
-		most: most, mostPerHost: mostPerHost, log: log,
+	allowed, err := endpoint.Allowed(allow)
+	if err != nil {
+		return nil, err
+	}
+	return &Gate{
+		allowed: allowed, most: most, mostPerHost: mostPerHost, log: log,
 		complaints: rate.Sometimes{Interval: 10 * time.Second}, hosts: map[netip.Addr]int{},
-	}
-	for _, entry := range allow {
-		prefix, err := netip.ParsePrefix(entry)
-		if addr, notAddr := netip.ParseAddr(entry); notAddr == nil {
-			prefix, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
-		}
-		if err != nil {
-			return nil, fmt.Errorf("%.60q in allow is neither an IP address nor a network such as 192.0.2.0/24", entry)
-		}
-		g.allowed = append(g.allowed, prefix)
-	}
-	return g, nil
+	}, nil
 }
 
 // Serve calls handle for each connection that it admits, and closes that when
