@@ -19,7 +19,7 @@ import (
 type benchCommand struct {
 	JSON        string `name:"json" placeholder:"FILE" help:"Write the figures as JSON too."`
 	Plot        string `placeholder:"FILE" help:"Draw the fleets' costs as SVG."`
-	Full        bool   `xor:"plan" help:"Go on to a million transmitters, which takes 25 minutes or more, and several GiB."`
+	Full        bool   `xor:"plan" help:"Go on to a million transmitters, which takes over 20 minutes, and several GiB."`
 	Dir         string `placeholder:"DIR" help:"A folder on the disk to measure (default: /var/tmp, or the temporary folder)."`
 	PostgresBin string `placeholder:"DIR" help:"Folder of PostgreSQL's programs, if they are not found."`
 

@@ -21,8 +21,6 @@ func fitHeap(ctx context.Context) {
 	}
 	const (
 		period = 50 * time.Millisecond
-		// rest is how many times its own length passes after a collection.
-		rest = 8
 		// backstop is the growth, in percent, at which the runtime collects all the same.
 		backstop = 400
 	)
@@ -39,19 +37,35 @@ func fitHeap(ctx context.Context) {
 		}
 		metrics.Read(samples)
 		began := time.Now()
-		switch collect, release := keeper.due(began, samples[0].Value.Uint64(), samples[1].Value.Uint64(), samples[2].Value.Uint64()); {
+		collect, release := keeper.due(began, samples[0].Value.Uint64(), samples[1].Value.Uint64(), samples[2].Value.Uint64())
+		switch pause = period; {
 		case release:
 			debug.FreeOSMemory() // the runtime would keep it for good
 		case collect:
 			runtime.GC()
+		default:
+			continue
 		}
-		pause = max(period, rest*time.Since(began))
+		metrics.Read(samples)
+		pause = max(period, keeper.rest(time.Since(began), samples[0].Value.Uint64()))
 	}
 }
 
 // A heapKeeper gives a burst's memory back only once that is over, since the pages
 // are dear to get again.
-type heapKeeper struct{ burst time.Time }
+type heapKeeper struct {
+	burst time.Time
+	// fastest is the most live bytes a second that a collection has got through.
+	fastest float64
+}
+
+// rest returns the pause after a collection, which keeps collecting to a small share of
+// the time. It goes by what one takes on a quiet machine, or a flood would grow the heap.
+func (k *heapKeeper) rest(took time.Duration, live uint64) time.Duration {
+	const times = 12
+	k.fastest = max(k.fastest, float64(live)/max(took, time.Millisecond).Seconds())
+	return time.Duration(times * float64(live) / k.fastest * float64(time.Second))
+}
 
 // due takes the bytes that were live at the last collection, those in use now, and
 // those that are free but still ours.

@@ -27,3 +27,11 @@ func TestABurstsMemoryIsGivenBackAfterIt(t *testing.T) {
 		}
 	}
 }
+
+func TestABusyMachineDoesNotLengthenTheRest(t *testing.T) {
+	var keeper heapKeeper
+	quiet := keeper.rest(time.Second/4, 1<<30)
+	if busy, grown := keeper.rest(time.Second, 1<<30), keeper.rest(time.Second, 2<<30); quiet != 3*time.Second || busy != quiet || grown != 2*quiet {
+		t.Errorf("the rests are %v, %v when busy, and %v for twice the heap", quiet, busy, grown)
+	}
+}

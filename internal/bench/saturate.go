@@ -69,7 +69,7 @@ func (b *Bench) saturateReceiver(ctx context.Context, plan Plan, m *Saturation) 
 // saturatePolls takes the receiver and the echo by turns, so that a change in the
 // machine's speed falls on both.
 func (b *Bench) saturatePolls(ctx context.Context, plan Plan, receiver *process, load *pump, m *Saturation) error {
-	const turns = 3
+	const turns = 6
 	b.progress.stage("polls at saturation, and a bare echo")
 	echo, err := b.newProcess(EchoCommand, "--sessions", fmt.Sprint(plan.Sessions))
 	if err != nil {

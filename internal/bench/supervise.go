@@ -127,7 +127,7 @@ func (r *run) idle(ctx context.Context) error {
 // work sends events throughout, and junk in the last quarter.
 func (r *run) work(ctx context.Context) error {
 	r.stage("events, and then a flood of junk")
-	runtime.GC() // or the load would be late for its own set-ups' garbage
+	defer postponeCollection()()
 	m, began, fleetBefore := &r.measured, time.Now(), r.fleet.Stats()
 	floodFrom := began.Add(r.For * 3 / 4)
 	group, working := errgroup.WithContext(ctx)
@@ -166,6 +166,19 @@ func (r *run) work(ctx context.Context) error {
 	}
 	m.BytesPerTransmitter = (m.PeakBytes - m.EmptyBytes) / float64(r.Transmitters)
 	return nil
+}
+
+// postponeCollection keeps the load's own collector, which takes seconds for a large
+// fleet, from making it late. Only gigabytes of garbage start it until resume is called.
+func postponeCollection() (resume func()) {
+	runtime.GC()
+	var memory runtime.MemStats
+	runtime.ReadMemStats(&memory)
+	percent, limit := debug.SetGCPercent(-1), debug.SetMemoryLimit(int64(memory.Sys)+2<<30)
+	return func() {
+		debug.SetGCPercent(percent)
+		debug.SetMemoryLimit(limit)
+	}
 }
 
 // silence cuts some transmitters off straight after a poll, the worst case.
