@@ -74,9 +74,9 @@ func (r *Receiver) read() {
 	}
 }
 
-// canWait reports whether a datagram is worth serving, no event and no part of a
-// set-up under way. It looks at one cipher block. What it cannot place for that
-// little, it does not hold up.
+// canWait reports whether a datagram is worth serving and not urgent, as an event
+// is. It looks at one cipher block. What it cannot place for that little, it does
+// not hold up.
 func (e *engine) canWait(packet udp.Packet) bool {
 	handle, ok := ts50136.Handle(packet.Data)
 	p := e.handles[handle]
@@ -85,6 +85,10 @@ func (e *engine) canWait(packet udp.Packet) bool {
 	}
 	// A set-up that waited at each of its steps would be repeated, and make more work.
 	if _, placed := e.pacing.places[p]; placed || p.attempt != nil {
+		return false
+	}
+	// What waits may be dropped, and that must not be why a path fails.
+	if p.held && p.working && p.deadline-e.now < p.reporting/3 {
 		return false
 	}
 	for _, k := range [...]*key{p.session, p.pushed, p.offered} {

@@ -99,6 +99,16 @@ func TestASetUpUnderWayIsNotHeldUp(t *testing.T) {
 	}
 }
 
+func TestAnOverduePollIsNotHeldUp(t *testing.T) {
+	s := newScene(t)
+	s.play("transmitter SP6", "connect", "wait 10s", "send poll undelivered")
+	e, poll := s.nodes["a"].engine, udp.Packet{Data: s.last}
+	onTime := e.canWait(poll)
+	if s.play("wait 4s"); !onTime || e.canWait(poll) {
+		t.Errorf("it can wait when on time: %v, and when late: %v", onTime, e.canWait(poll))
+	}
+}
+
 func TestOnlyATrickleIsLeftToGather(t *testing.T) {
 	for _, c := range []struct {
 		every time.Duration

@@ -107,6 +107,7 @@ const (
 	residentSet = "process_resident_memory_bytes"
 	allocations = "go_memstats_mallocs_total"
 	pollsTotal  = "tocsin_polls_total"
+	overloaded  = `tocsin_datagrams_dropped_total{reason="overloaded"}`
 	eventsTotal = "tocsin_events_total"
 )
 

@@ -52,6 +52,10 @@ type Supervision struct {
 	Events      int `json:"events"`
 	Junk        int `json:"junk_datagrams"`
 	FalseFaults int `json:"false_faults"`
+	// Repeated datagrams of the fleet's were lost or answered late, and the receiver
+	// dropped Overloaded of them. Both are for the time of the events.
+	Repeated   uint64 `json:"repeated_datagrams"`
+	Overloaded uint64 `json:"overloaded_datagrams"`
 	// FaultSeconds is the longest that the fault of a Silenced transmitter took.
 	Silenced     int     `json:"silenced"`
 	FaultSeconds float64 `json:"fault_s"`
@@ -120,6 +124,7 @@ var fleetRows = []struct {
 	{"Load", func(s *Supervision) string { return fmt.Sprintf("%d events/s for %.0f s", s.EventRate, s.Seconds) }},
 	{"Events, each stored once", func(s *Supervision) string { return fmt.Sprint(s.Events) }},
 	{"Junk datagrams", func(s *Supervision) string { return fmt.Sprint(s.Junk) }},
+	{"Repeated, and dropped as too many", func(s *Supervision) string { return fmt.Sprintf("%d, %d", s.Repeated, s.Overloaded) }},
 	{"False faults", func(s *Supervision) string { return fmt.Sprint(s.FalseFaults) }},
 	{"Slowest real fault", func(s *Supervision) string { return fmt.Sprintf("%.1f s of %d", s.FaultSeconds, s.Silenced) }},
 	{"CPU per poll", func(s *Supervision) string { return fmt.Sprintf("%.1f µs at %.0f/s", s.PollCPU, s.PollRate) }},

@@ -140,11 +140,16 @@ func (r *run) work(ctx context.Context) error {
 		return err
 	})
 	group.Go(func() error {
+		var first reading
 		for time.Since(began) < r.For {
 			now, err := r.read(working)
 			if err != nil {
 				return err
 			}
+			if first.at.IsZero() {
+				first = now
+			}
+			m.Overloaded = uint64(now.since(first, overloaded))
 			m.PeakBytes = max(m.PeakBytes, now.metrics[residentSet])
 			r.progress.count(int(time.Since(began)/time.Millisecond), int(r.For/time.Millisecond))
 			time.Sleep(time.Second)
@@ -164,6 +169,7 @@ func (r *run) work(ctx context.Context) error {
 	if fleet := r.fleet.Stats(); fleet.Deadlines > fleetBefore.Deadlines {
 		m.PollLateMean = 1e3 * (fleet.Late - fleetBefore.Late).Seconds() / float64(fleet.Deadlines-fleetBefore.Deadlines)
 	}
+	m.Repeated = r.fleet.Stats().Repeated - fleetBefore.Repeated
 	m.BytesPerTransmitter = (m.PeakBytes - m.EmptyBytes) / float64(r.Transmitters)
 	return nil
 }
