@@ -111,6 +111,11 @@ func (e *engine) greet(p *path, f *frame) reason {
 
 // answer replies to an attempt's last request.
 func (e *engine) answer(a *attempt, f *frame, result ts50136.Result, data []byte) {
-	response := e.response(f.ID, result, data)
-	e.reply(&a.counters, f.seal, &response)
+	e.answerLater(a, f.ID, f.seal, result, data)
+}
+
+// answerLater is answer for a request of which only the ID and the seal were kept.
+func (e *engine) answerLater(a *attempt, id ts50136.MessageID, s seal, result ts50136.Result, data []byte) {
+	response := e.response(id, result, data)
+	e.reply(&a.counters, s, &response)
 }

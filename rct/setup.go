@@ -45,20 +45,16 @@ func (e *engine) underMasterKey(p *path, m *master, packet udp.Packet) reason {
 // offer stores a session key and then sends it.
 func (e *engine) offer(r keyRequest) {
 	p, a := r.path, r.attempt
-	answer := func(result ts50136.Result, data []byte) {
-		response := e.response(ts50136.MsgKey, result, data)
-		e.reply(&a.counters, r.seal, &response)
-	}
 	drawn := e.makeKey(a.under, a.cipher, ts50136.SHA256, a.lastTX)
 	e.commit(p, setUp, record.Change{Op: record.Offer, Key: drawn, From: a.route.remote}, func(outcome record.Outcome) {
 		if outcome != record.Applied {
-			answer(ts50136.Reestablish, nil)
+			e.answerLater(a, ts50136.MsgKey, r.seal, ts50136.Reestablish, nil)
 			return
 		}
 		k := e.newKey(*drawn)
 		p.offered, a.offered = k, k
 		p.checkLink()
-		answer(ts50136.Ack, ts50136.KeyExchange{Key: k.secret()}.Append(nil))
+		e.answerLater(a, ts50136.MsgKey, r.seal, ts50136.Ack, ts50136.KeyExchange{Key: k.secret()}.Append(nil))
 	})
 }
 
