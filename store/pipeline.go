@@ -50,6 +50,7 @@ func (p *pipeline) rollBack(ctx context.Context) {
 func (p *pipeline) dispatch(ctx context.Context) pgx.BatchResults {
 	batch := p.held
 	p.held = pgx.Batch{}
+	lendSendBuffer(p.conn.PgConn())
 	return p.conn.SendBatch(ctx, &batch)
 }
 
