@@ -8,8 +8,8 @@ import (
 	"net"
 	"os"
 	"strconv"
-	"syscall"
 
+	"github.com/tocsin-arc/tocsin/internal/errno"
 	"github.com/tocsin-arc/tocsin/internal/pki"
 	"github.com/tocsin-arc/tocsin/internal/udp"
 )
@@ -18,7 +18,7 @@ import (
 func addressError(flag, address string, err error) error {
 	advice := "give host:port with an address of this machine, or :port for all of them"
 	switch {
-	case errors.Is(err, syscall.EADDRINUSE):
+	case errors.Is(err, errno.AddressInUse):
 		advice = "stop what uses that port, or give another"
 	case errors.Is(err, os.ErrPermission):
 		advice = "give a port above 1023"

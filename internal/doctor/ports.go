@@ -7,10 +7,10 @@ import (
 	"net"
 	"os"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/tocsin-arc/tocsin/internal/client"
+	"github.com/tocsin-arc/tocsin/internal/errno"
 )
 
 // Addresses are the flags of serve. DC09 may be empty.
@@ -80,7 +80,7 @@ func (p port) String() string {
 	return "--" + p.flag + " " + p.address + " (" + strings.ToUpper(p.network) + ")"
 }
 
-func (p port) inUse() bool { return errors.Is(p.err, syscall.EADDRINUSE) }
+func (p port) inUse() bool { return errors.Is(p.err, errno.AddressInUse) }
 
 func (p port) number() string {
 	_, number, _ := net.SplitHostPort(p.address)

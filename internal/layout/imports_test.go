@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -155,8 +156,12 @@ func TestImportsPointOneWay(t *testing.T) {
 				t.Errorf("%s imports %s, but %s", name, imported, why)
 			}
 		}
-		if call := clockCall(file); call != "" && within(name, pure...) {
+		if call := firstUse(file, impure); call != "" && within(name, pure...) {
 			t.Errorf("%s uses %s, but that code has no clock", name, call)
+		}
+		forOneSystem := strings.HasSuffix(name, "_linux.go") || strings.HasSuffix(name, "_unix.go")
+		if number := firstUse(file, unixError.MatchString); number != "" && !forOneSystem && !within(name, "internal/errno") {
+			t.Errorf("%s uses %s, which Windows never gives: see internal/errno", name, number)
 		}
 		return nil
 	})
@@ -165,19 +170,21 @@ func TestImportsPointOneWay(t *testing.T) {
 	}
 }
 
-// clockCall returns a use of the clock in a file, or "".
-func clockCall(file *ast.File) string {
+var unixError = regexp.MustCompile(`^syscall\.E[A-Z]+$`)
+
+// firstUse returns the first qualified name in a file that is forbidden, or "".
+func firstUse(file *ast.File, forbidden func(string) bool) string {
 	for node := range ast.Preorder(file) {
-		if selector, ok := node.(*ast.SelectorExpr); ok && impure(types.ExprString(selector)) {
+		if selector, ok := node.(*ast.SelectorExpr); ok && forbidden(types.ExprString(selector)) {
 			return types.ExprString(selector)
 		}
 	}
 	return ""
 }
 
-func TestAClockIsNoticed(t *testing.T) {
-	file, err := parser.ParseFile(token.NewFileSet(), "", "package p; var now = time.Now", 0)
-	if err != nil || clockCall(file) != "time.Now" {
+func TestForbiddenNamesAreNoticed(t *testing.T) {
+	file, err := parser.ParseFile(token.NewFileSet(), "", "package p; var now, _, busy = time.Now, syscall.Errno(0), syscall.EADDRINUSE", 0)
+	if err != nil || firstUse(file, impure) != "time.Now" || firstUse(file, unixError.MatchString) != "syscall.EADDRINUSE" {
 		t.Errorf("it went unnoticed: %v", err)
 	}
 }

@@ -2,6 +2,12 @@
 
 package udp
 
+import (
+	"errors"
+
+	"github.com/tocsin-arc/tocsin/internal/errno"
+)
+
 type batches struct{}
 
 func (c *Conn) prepare() error { return nil }
@@ -9,12 +15,17 @@ func (c *Conn) prepare() error { return nil }
 // Read waits for a datagram, stores it in the first packet and returns 1.
 func (c *Conn) Read(batch []Packet) (int, error) {
 	p := &batch[0]
-	n, remote, err := c.socket.ReadFromUDPAddrPort(p.Data[:cap(p.Data)])
-	if err != nil {
-		return 0, err
+	for {
+		n, remote, err := c.socket.ReadFromUDPAddrPort(p.Data[:cap(p.Data)])
+		if errors.Is(err, errno.TooLong) {
+			continue // anyone can send one, so it must not pass for a fault of the socket
+		}
+		if err != nil {
+			return 0, err
+		}
+		*p = Packet{Data: p.Data[:n], Remote: unmap(remote)}
+		return 1, nil
 	}
-	*p = Packet{Data: p.Data[:n], Remote: unmap(remote)}
-	return 1, nil
 }
 
 // ReadNow finds nothing, as there is no reading without waiting.

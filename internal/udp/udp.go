@@ -28,7 +28,7 @@ type Packet struct {
 }
 
 // NewBatch returns packets to read into. A datagram longer than size is cut to
-// size, so ask for one byte more than the longest that is valid.
+// size, or on Windows dropped, so ask for one byte more than the longest that is valid.
 func NewBatch(size int) []Packet {
 	memory := make([]byte, BatchSize*size)
 	batch := make([]Packet, BatchSize)

@@ -1,42 +1,10 @@
 package udp
 
 import (
-	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"testing"
-	"time"
 )
-
-func listen(t *testing.T, address string) *Conn {
-	t.Helper()
-	c, err := Listen(address)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { c.Close() })
-	if err := c.socket.SetDeadline(time.Now().Add(time.Minute)); err != nil {
-		t.Fatal(err)
-	}
-	return c
-}
-
-func readOne(t *testing.T, c *Conn, size int) Packet {
-	t.Helper()
-	batch := NewBatch(size)[:1]
-	if _, err := c.Read(batch); err != nil {
-		t.Fatal(err)
-	}
-	return batch[0]
-}
-
-func write(t *testing.T, c *Conn, batch ...Packet) {
-	t.Helper()
-	if err := c.Write(batch); err != nil {
-		t.Fatal(err)
-	}
-}
 
 func TestReplyLeavesFromTheAddressAsked(t *testing.T) {
 	for _, tc := range []struct{ server, client, ask string }{
@@ -82,14 +50,6 @@ func TestOneBadPacketHoldsUpNoOther(t *testing.T) {
 	}
 }
 
-func TestLongDatagramIsCut(t *testing.T) {
-	c := listen(t, "127.0.0.1:0")
-	write(t, c, Packet{Data: []byte("0123456789"), Remote: c.Addr()})
-	if got := readOne(t, c, 4); string(got.Data) != "0123" {
-		t.Errorf("got %q", got.Data)
-	}
-}
-
 func TestReadNowDoesNotWait(t *testing.T) {
 	c, batch := listen(t, "127.0.0.1:0"), NewBatch(4)
 	if n, err := c.ReadNow(batch); n != 0 || err != nil {
@@ -98,14 +58,6 @@ func TestReadNowDoesNotWait(t *testing.T) {
 	write(t, c, Packet{Data: []byte("poll"), Remote: c.Addr()})
 	if got := readOne(t, c, 4); string(got.Data) != "poll" {
 		t.Errorf("got %q", got.Data)
-	}
-}
-
-func TestCloseEndsRead(t *testing.T) {
-	c := listen(t, "127.0.0.1:0")
-	go c.Close()
-	if _, err := c.Read(NewBatch(4)); !errors.Is(err, net.ErrClosed) {
-		t.Errorf("got %v", err)
 	}
 }
 

@@ -9,10 +9,10 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"syscall"
 
 	"github.com/coder/websocket"
 
+	"github.com/tocsin-arc/tocsin/internal/errno"
 	"github.com/tocsin-arc/tocsin/internal/wire/bacnet"
 )
 
@@ -60,9 +60,9 @@ func dialFailure(err error, reached stage) error {
 		return fail(bacnet.HTTPError, "the server hung up after the TLS handshake, as some do that refuse our certificate")
 	case timedOut(err):
 		return fail(bacnet.TCPConnectTimeout, "the host did not answer")
-	case errors.Is(err, syscall.ECONNREFUSED):
+	case errors.Is(err, errno.Refused):
 		return fail(bacnet.TCPConnectionRefused, "connection refused")
-	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH):
+	case errors.Is(err, errno.HostUnreachable), errors.Is(err, errno.NetworkUnreachable):
 		return fail(bacnet.IPAddressNotReachable, "there is no route to the host")
 	}
 	return fail(bacnet.TCPError, "%v", err)
