@@ -37,7 +37,9 @@ func TestDump(t *testing.T) {
 	key, err := os.ReadFile(c.config.KeyFile)
 	c.ok(err)
 	dir := dumpOf(latestSchema())
-	c.ok(os.MkdirAll(dir, 0o755))
+	if err := os.Mkdir(dir, 0o755); err != nil {
+		t.Fatalf("%v: a released dump must not change, so remove this one only if its schema is unreleased", err)
+	}
 	for name, data := range map[string][]byte{"backup.gz": file, "key": key, "contents.json": append(contents, '\n')} {
 		c.ok(os.WriteFile(filepath.Join(dir, name), data, 0o644))
 	}
