@@ -39,7 +39,7 @@ func explainWait(ctx context.Context, c *spt.Client, err error) error {
 	for _, p := range c.Status().Paths {
 		causes := pick(p.Commissioned, "the transmitter's keys have been revoked", "the secret is another receiver's, expired or used up")
 		if !p.Connected || p.Down {
-			return fmt.Errorf("no answer from %v on the %s path: the address is wrong, UDP is blocked, or %s", p.Receiver, p.Name, causes)
+			return fmt.Errorf("no answer from %v on the %s path: the address is wrong, UDP is blocked, the receiver is down or cannot store, or %s", p.Receiver, p.Name, causes)
 		}
 	}
 	return errors.New("no answer from the receiver")
