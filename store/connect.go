@@ -25,13 +25,14 @@ const (
 
 // A commit must be on disk, and on the synchronous standby if there is one,
 // whatever the server's default. A client that falls silent must not keep the
-// log's lock; for a node, adoption ends its sessions sooner than this.
+// log's lock; for a node, adoption ends its sessions sooner than this. A list's query
+// takes less time than starting workers for it, and must leave cores for commits.
 const sessionSettings = `
 	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') <> 'remote_apply';
 	SET default_transaction_isolation = 'read committed';
 	SET idle_in_transaction_session_timeout = '10s';
 	SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;
-	SET jit = off;
+	SET jit = off; SET max_parallel_workers_per_gather = 0;
 	SET TIME ZONE 'UTC';`
 
 // The receiver's statements all look rows up by key, so their plans need not
