@@ -193,6 +193,17 @@ func TestALargeSiteLeadsToAllItsTransmitters(t *testing.T) {
 	}
 }
 
+func TestOneIsNoPlural(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t, withPages)
+	for i, want := range []string{"1 transmitter in service at 1 site.", "2 transmitters in service at 2 sites."} {
+		s.Panel(t, fmt.Sprint("Site ", i), fmt.Sprint(1000+i))
+		if _, _, body := fetch(t, s, s.Token, "/fleet"); !strings.Contains(body, want) {
+			t.Errorf("%q is not in %s", want, body)
+		}
+	}
+}
+
 func TestTheReceiverPageListsTheNodes(t *testing.T) {
 	t.Parallel()
 	s := apitest.New(t, withPages)

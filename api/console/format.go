@@ -16,6 +16,7 @@ import (
 var functions = template.FuncMap{
 	"words":      func(name any) string { return words(fmt.Sprint(name)) },
 	"number":     func(n any) string { return grouped(fmt.Sprint(n)) },
+	"counted":    func(n any, noun string) string { return counted(fmt.Sprint(n), noun) },
 	"decimal":    func(s view.Seconds) string { return strconv.FormatFloat(float64(s), 'f', -1, 64) },
 	"span":       span,
 	"percent":    percent,
@@ -44,6 +45,14 @@ func grouped(digits string) string {
 		digits = digits[:i] + "," + digits[i:]
 	}
 	return digits
+}
+
+// counted puts a count before a noun whose plural is regular.
+func counted(digits, noun string) string {
+	if digits != "1" {
+		noun += "s"
+	}
+	return grouped(digits) + " " + noun
 }
 
 // span words a length of time in its two largest units.
