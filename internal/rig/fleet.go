@@ -177,10 +177,14 @@ func (u *Unit) Cut() {
 	}
 }
 
-// Settle waits until every event has been acknowledged.
+// Settle waits until every event has been acknowledged. A busy machine may need longer
+// than Patience for full queues, so only a wait in which none is acknowledged fails.
 func (f *Fleet) Settle() {
 	f.t.Helper()
-	Await(f.t, "every event is acknowledged", f.settled)
+	for !f.settled() {
+		before := f.Stats().Delivered
+		Await(f.t, "every event is acknowledged", func() bool { return f.settled() || f.Stats().Delivered > before })
+	}
 }
 
 func (f *Fleet) settled() bool {
