@@ -196,6 +196,26 @@ func TestTheQueueOutlastsALimitOfRate(t *testing.T) {
 	tab.See(".alarm", "Missed")
 }
 
+// breakAnswers makes the API's answers break off after their headers, while window.breaking is set.
+const breakAnswers = `window.breaking = true; window.broken = 0;
+const whole = fetch;
+window.fetch = async (address, options) => {
+	if (!window.breaking || !address.startsWith("/api/")) return whole(address, options);
+	window.broken++;
+	return new Response(new ReadableStream({ start: (body) => body.error(new Error("cut")) }));
+}; true`
+
+func TestAlarmsAreCountedAgainAfterAnAnswerBreaksOff(t *testing.T) {
+	t.Parallel()
+	s := apitest.New(t, withPages)
+	tab := logIn(t, s, "Desk 1", view.Operator)
+	browsertest.Eval[bool](tab, breakAnswers)
+	s.Signal(t, s.Panel(t, "Depot", "0042"), alarm.Event{Condition: alarm.Fire})
+	tab.Until("window.broken > 0")
+	browsertest.Eval[bool](tab, "window.breaking = false")
+	tab.See("#waiting", "1 new alarm")
+}
+
 func TestTabsShareOneStream(t *testing.T) {
 	t.Parallel()
 	s := apitest.New(t, withPages)

@@ -12,7 +12,7 @@ const writePatience = 35_000;
 export async function call(route, body) {
   const [method, path] = route.split(" ");
   const json = body !== undefined && !(body instanceof Blob);
-  let response;
+  let response, answer;
   try {
     response = await fetch(`/api/v1${path}`, {
       method,
@@ -20,12 +20,14 @@ export async function call(route, body) {
       body: json ? JSON.stringify(body) : body,
       signal: body instanceof Blob ? null : AbortSignal.timeout(method === "GET" ? readPatience : writePatience),
     });
+    // A refusal may be a proxy's page. A success that breaks off is no answer.
+    if (response.ok) answer = JSON.parse((await response.text()) || "{}");
   } catch {
     throw new Error("The server did not answer. Check whether the change was made before you try again.");
   }
-  const answer = await response.json().catch(() => ({}));
   if (!response.ok) {
-    const detail = answer.detail ?? `the server answered ${response.status}`;
+    const problem = await response.json().catch(() => null);
+    const detail = problem?.detail ?? `the server answered ${response.status}`;
     throw new Error(detail.charAt(0).toUpperCase() + detail.slice(1), { cause: response.status });
   }
   return answer;

@@ -88,7 +88,8 @@ export function coalesced(task) {
     while (wanted) {
       wanted = false;
       began = performance.now();
-      failed = !(await task());
+      // One that throws has failed too, or it would never be run again.
+      failed = !(await task().catch((error) => reportError(error)));
       wanted ||= failed;
       if (wanted) await new Promise((resolve) => setTimeout(resolve, failed ? 1000 : rest));
     }
